@@ -1,0 +1,112 @@
+"""The grid and its shear."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .checks import choice, entries, finite_number, whole_number
+
+
+def reduce_offset(offset: float, period: float) -> float:
+    """`offset` less a whole number of periods, in [−period/2, period/2], with no rounding."""
+    rest = np.fmod(offset, period)
+    if abs(rest) > period / 2:
+        rest -= math.copysign(period, rest)
+    return float(rest)
+
+
+@dataclass(frozen=True, init=False)
+class Box:
+    """A uniform grid in a shearing box, whose background flow is v_y = −q Ω x.
+
+    Fields are samples at cell centres, indexed [x, y, z]. They are periodic in y and obey
+    f(x + Lx, y) = f(x, y + q Ω Lx t).
+
+    Parameters
+    ----------
+    shape : cells on each axis. Two entries make a razor-thin sheet.
+    size : the lengths (Lx, Ly, Lz).
+    center : the middle of the box; the origin by default.
+    omega, q : the angular velocity and the shear parameter, of either sign.
+    vertical : "vacuum" (no mass above or below) or "periodic".
+
+    >>> box = Box((4, 8, 2), (2.0, 8.0, 1.0), omega=1.0)
+    >>> box.spacing, box.shear_offset(2.0)
+    ((0.5, 1.0, 0.5), -2.0)
+    """
+
+    shape: tuple[int, ...]
+    size: tuple[float, ...]
+    center: tuple[float, ...]
+    omega: float
+    q: float
+    vertical: str
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        size: Sequence[float],
+        *,
+        center: Sequence[float] | None = None,
+        omega: float = 0.0,
+        q: float = 1.5,
+        vertical: str = "vacuum",
+    ) -> None:
+        cells = tuple(whole_number("shape", n, least=1) for n in entries("shape", shape, 2, 3))
+        lengths = tuple(finite_number("size", x) for x in entries("size", size, len(cells)))
+        if min(lengths) <= 0:
+            raise ValueError(f"size must be positive on every axis, got {lengths}")
+        middle = (0.0,) * len(cells) if center is None else entries("center", center, len(cells))
+        if choice("vertical", vertical, ("vacuum", "periodic")) == "periodic" and len(cells) == 2:
+            raise ValueError("vertical='periodic' needs a shape of 3 entries; a sheet is in vacuum")
+        vars(self).update(
+            shape=cells,
+            size=lengths,
+            center=tuple(finite_number("center", x) for x in middle),
+            omega=finite_number("omega", omega),
+            q=finite_number("q", q),
+            vertical=vertical,
+        )
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The cell widths (dx, dy, dz)."""
+        return tuple(length / n for length, n in zip(self.size, self.shape, strict=True))
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """Cell centres along x."""
+        return cell_centres(self, 0)
+
+    @property
+    def y(self) -> NDArray[np.float64]:
+        """Cell centres along y."""
+        return cell_centres(self, 1)
+
+    @property
+    def z(self) -> NDArray[np.float64]:
+        """Cell centres along z; for a sheet, the single height 0."""
+        return cell_centres(self, 2) if len(self.shape) == 3 else np.zeros(1)
+
+    def shear_offset(self, t: float) -> float:
+        """The offset q Ω Lx t between the x faces, reduced to [−Ly/2, Ly/2]."""
+        offset = shear_speed(self) * finite_number("t", t)
+        if not math.isfinite(offset):
+            raise ValueError(f"t must be small enough for q * omega * Lx * t to be finite, got {t}")
+        return reduce_offset(offset, self.size[1])
+
+
+def shear_speed(box: Box) -> float:
+    """The speed q Ω Lx at which the x faces slide past each other."""
+    return box.q * box.omega * box.size[0]
+
+
+def cell_centres(box: Box, axis: int, ghosts: int = 0) -> NDArray[np.float64]:
+    """Cell centres along `axis`, with `ghosts` more on each side."""
+    n = box.shape[axis]
+    return box.center[axis] + (np.arange(-ghosts, n + ghosts) - (n - 1) / 2) * box.spacing[axis]

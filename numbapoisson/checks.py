@@ -1,0 +1,74 @@
+"""Checks of plain arguments, with errors that name the argument and what would work."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+
+def _scalar(value: Any) -> Any:
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def finite_number(name: str, value: Any, *, least: float = -math.inf) -> float:
+    """`value` as a finite float of at least `least`."""
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least:g}, got {value}")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return int(value)
+
+
+def entries(name: str, value: Any, *counts: int) -> tuple[Any, ...]:
+    """`value` as a tuple with one entry an axis."""
+    wanted = f"{name} must have {' or '.join(map(str, counts))} entries, one an axis, got {value!r}"
+    if isinstance(value, (str, bytes, set, dict)) or not np.iterable(value):
+        raise TypeError(wanted)
+    items = tuple(value)
+    if len(items) not in counts:
+        raise ValueError(wanted)
+    return items
+
+
+def ghost_widths(ghosts: Any, ndim: int) -> tuple[int, ...]:
+    """Ghost layers on each axis, from one number or one an axis."""
+    widths = entries("ghosts", ghosts, ndim) if np.iterable(ghosts) else (ghosts,) * ndim
+    return tuple(whole_number("ghosts", width, least=0) for width in widths)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, which must be one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
+    return str(value)
+
+
+class ShapeError(ValueError):
+    """An array of the wrong shape. Compiled code raises it too, so it writes its own message."""
+
+    def __str__(self) -> str:
+        name, got, *accepted = self.args
+        message = f"{name} has shape {got}, but must have shape {accepted[0]}"
+        if accepted[-1] != accepted[0]:
+            message += f", or {accepted[-1]} with ghost layers"
+        if got[::-1] in accepted:
+            message += f"; arrays are indexed [x, y, z], so pass {name}.T"
+        return message

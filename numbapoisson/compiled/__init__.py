@@ -1,0 +1,1 @@
+"""Numba building blocks that know nothing of gravity. Internal."""

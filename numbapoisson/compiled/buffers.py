@@ -1,0 +1,70 @@
+"""Aligned, padded storage, and the check that the machine has room for it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .simd import VECTOR_BYTES, lanes_of
+
+
+def round_up(count: int, multiple: int) -> int:
+    """The least multiple of `multiple` that is at least `count`."""
+    return -(-count // multiple) * multiple
+
+
+def padded_length(count: int, dtype: DTypeLike) -> int:
+    """A row length of an odd number of cache lines, so that rows fall in different sets."""
+    lanes = lanes_of(dtype)
+    return (round_up(count, lanes) // lanes | 1) * lanes
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + VECTOR_BYTES, np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def padded_rows(rows: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Aligned rows of zeros, each with room for `length` elements in whole vectors."""
+    return aligned_zeros((rows, padded_length(length, dtype)), dtype)
+
+
+def padded_copy(table: NDArray[Any], dtype: DTypeLike, fill: float = 0.0) -> NDArray[Any]:
+    """The 2D `table` in padded rows, with `fill` in the padding."""
+    rows = padded_rows(len(table), table.shape[1], dtype)
+    rows[:] = fill
+    rows[:, : table.shape[1]] = table
+    return rows
+
+
+def available_memory() -> int:
+    """Bytes that this process can still use: the machine's, or its control group's limit."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with contextlib.suppress(OSError, IndexError):
+        rest = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
+        limits.append(1024 * int(rest.split()[0]))
+    with contextlib.suppress(OSError, IndexError):
+        group = Path(Path("/proc/self/cgroup").read_text().split("0::")[1].split()[0])
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                limits.append(int(Path(f"/sys/fs/cgroup{folder}/memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(needed: int, share: float = 1.0) -> None:
+    """Raise MemoryError unless `needed` bytes fit in our `share` of the available memory."""
+    available = share * available_memory()
+    if needed > available:
+        raise MemoryError(
+            f"the workspace needs {needed / 2**30:.2f} GiB, but {available / 2**30:.2f} GiB is "
+            "available; use a smaller grid, dtype=float32 or more nodes"
+        )

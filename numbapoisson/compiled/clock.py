@@ -1,0 +1,35 @@
+"""A stopwatch for each thread, which charges its time to the stages of a solve."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from .buffers import aligned_zeros
+from .decorators import inline
+from .pointers import address_of
+
+STAGES = ("transforms", "columns", "packing", "communication", "ghosts")
+TRANSFORMS, COLUMNS, PACKING, COMMUNICATION, GHOSTS = range(5)
+IDLE, _LAST, _SECONDS, _NANOSECONDS = range(5, 9)
+
+_MONOTONIC = time.CLOCK_MONOTONIC
+_clock_gettime = types.ExternalFunction("clock_gettime", types.intc(types.intc, types.int64))
+
+
+def new_clock() -> NDArray[np.int64]:
+    """Nanoseconds by stage, then the stopwatch's state, in cache lines of their own."""
+    return aligned_zeros((16,), np.int64)
+
+
+@inline
+def lap(clock: Any, stage: int) -> None:
+    """Charge the time since the last lap to `stage`."""
+    _clock_gettime(_MONOTONIC, address_of(clock, _SECONDS))
+    now = clock[_SECONDS] * 1_000_000_000 + clock[_NANOSECONDS]
+    clock[stage] += now - clock[_LAST]
+    clock[_LAST] = now

@@ -1,0 +1,89 @@
+"""The ways in which this package compiles and caches a function."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import hashlib
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite.binding
+import numba
+from numba.extending import register_jitable
+
+Function = Callable[..., Any]
+
+# Fused multiply-adds only: full fastmath would delete the tests for NaN.
+_MATHS = {"error_model": "numpy", "fastmath": {"contract"}}
+
+#: Called from other compiled code. It may not allocate, so it counts no references.
+inner: Callable[[Function], Function] = register_jitable(_nrt=False, **_MATHS)
+#: The same, for the few lines of a hot loop.
+inline: Callable[[Function], Function] = register_jitable(_nrt=False, forceinline=True, **_MATHS)
+#: Called from compiled code and, uncompiled, from Python. It may allocate and raise.
+shared: Callable[[Function], Function] = register_jitable(**_MATHS)
+
+
+def digest(text: str) -> str:
+    """A short hash that is the same in every process."""
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+@functools.cache
+def _build_stamp() -> str:
+    package = Path(__file__).parents[1]
+    sources = sorted(path for path in package.rglob("*.py") if path.parent.name != "cli")
+    code = "".join(path.read_text(encoding="utf-8") for path in sources)
+    processor = llvmlite.binding.get_host_cpu_name()
+    return digest(f"{code}{processor}{numba.config.BOUNDSCHECK}")
+
+
+def _compile(decorator: Function, function: Any, variant: str, **options: Any) -> Any:
+    """Compile a copy of `function` whose name, and so whose cache file, is its own.
+
+    Numba's cache overlooks options and edits to callees, and processes that add different
+    entries to one index can mix them up. Naming the file after all of these avoids both.
+    """
+    copy = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__
+    )
+    copy.__doc__ = function.__doc__
+    copy.__qualname__ = f"{function.__name__}_{digest(_build_stamp() + variant)}"
+    try:
+        return decorator(cache=True, **_MATHS, **options)(copy)
+    except (RuntimeError, OSError):  # nowhere to write a cache
+        return decorator(**_MATHS, **options)(copy)
+
+
+def serial(function: Function) -> Function:
+    """A cached kernel on the calling thread, for Python and for compiled callers."""
+    return _compile(numba.njit, function, "serial", nogil=True)  # type: ignore[no-any-return]
+
+
+def parallel(function: Function) -> Function:
+    """A cached kernel whose `prange` runs on Numba's threads."""
+    options = {"nogil": True, "parallel": True}
+    return _compile(numba.njit, function, "parallel", **options)  # type: ignore[no-any-return]
+
+
+class Entry(NamedTuple):
+    """A compiled function with a C signature, reached by address or from Python."""
+
+    address: int
+    call: Function  # takes structs and pointers as addresses, and releases the GIL
+    owner: object  # keeps the machine code loaded
+
+
+@functools.cache
+def entry(function: Function, *arguments: Any, returns: Any = numba.void) -> Entry:
+    """Compile `function` for the Numba types `arguments`, or load it from the cache."""
+    signature = returns(*arguments)
+    compiled = _compile(functools.partial(numba.cfunc, signature), function, str(signature))
+    prototype = ctypes.CFUNCTYPE(
+        None if returns == numba.void else ctypes.c_int64,
+        *(ctypes.c_double if kind == numba.float64 else ctypes.c_int64 for kind in arguments),
+    )
+    return Entry(compiled.address, prototype(compiled.address), compiled)

@@ -1,0 +1,135 @@
+"""Raw addresses in compiled code. They are plain integers, which keeps callers cacheable.
+
+A `like` argument is any array, and stands for its element type.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+_INT = ir.IntType(32)
+
+
+def item_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, span: int) -> Any:
+    """Point at `array[index]`; under NUMBA_BOUNDSCHECK, check `span` items from there."""
+    view = context.make_array(kind)(context, builder, array)
+    indices = [index] if kind.ndim == 1 else cgutils.unpack_tuple(builder, index)
+    checked = bool(context.enable_boundscheck)
+    if checked:
+        last = [*indices[:-1], builder.add(indices[-1], _WORD(span - 1))]
+        cgutils.get_item_pointer(context, builder, kind, view, last, boundscheck=True)
+    return cgutils.get_item_pointer(context, builder, kind, view, indices, boundscheck=checked)
+
+
+def index_type(array: Any) -> Any:
+    """The Numba type of a whole index into `array`."""
+    return types.int64 if array.ndim == 1 else types.UniTuple(types.int64, array.ndim)
+
+
+@intrinsic
+def address_of(typing: Any, array: Any, index: Any) -> Any:
+    """The address of `array[index]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(item_pointer(context, builder, array, *arguments, 1), _WORD)
+
+    return types.int64(array, index_type(array)), generate
+
+
+@intrinsic
+def item_size(typing: Any, like: Any) -> Any:
+    """`like.itemsize` as a compile-time constant."""
+    return types.int64(like), lambda *_: _WORD(like.dtype.bitwidth // 8)
+
+
+@intrinsic
+def peek(typing: Any, address: Any, like: Any) -> Any:
+    """The element at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = context.get_data_type(like.dtype)
+        return builder.load(builder.inttoptr(arguments[0], item.as_pointer()), align=1)
+
+    return like.dtype(types.int64, like), generate
+
+
+@intrinsic
+def poke(typing: Any, address: Any, like: Any, value: Any) -> Any:
+    """Write one element to `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        where, _, item = arguments
+        builder.store(item, builder.inttoptr(where, item.type.as_pointer()), align=1)
+
+    return types.void(types.int64, like, like.dtype), generate
+
+
+@intrinsic
+def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    """memcpy."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        ends = [builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2]]
+        cgutils.raw_memcpy(builder, *ends, arguments[2], 1)
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Ask for the cache line at `address`, which need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        line = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        builder.call(function, [line, _INT(0), _INT(2), _INT(1)])  # read, into L2, data
+
+    return types.void(types.int64), generate
+
+
+def _caller(returns: Any) -> Any:
+    def call(typing: Any, function: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, given[1])
+            result = ir.VoidType() if returns == types.void else _WORD
+            kind = ir.FunctionType(result, [value.type for value in values])
+            value = builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+            return None if returns == types.void else value
+
+        return returns(types.int64, arguments), generate
+
+    return intrinsic(call)
+
+
+#: `call(address, arguments)` runs a C function that returns nothing.
+call = _caller(types.void)
+#: The same for one that returns a 64-bit integer.
+call_for_status = _caller(types.int64)
+
+
+@intrinsic
+def take_ticket(typing: Any, counter: Any) -> Any:
+    """Atomically add one to `counter[0]`, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = item_pointer(context, builder, counter, arguments[0], _WORD(0), 1)
+        return builder.atomic_rmw("add", word, _WORD(1), "monotonic")
+
+    return types.int64(counter), generate
+
+
+@intrinsic
+def swap_if(typing: Any, address: Any, expected: Any, new: Any) -> Any:
+    """Atomically replace the word at `address` if it is `expected`, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = builder.inttoptr(arguments[0], _WORD.as_pointer())
+        return builder.extract_value(builder.cmpxchg(word, *arguments[1:], "seq_cst"), 0)
+
+    return types.int64(types.int64, types.int64, types.int64), generate

@@ -1,0 +1,140 @@
+"""Named numbers and arrays that Python builds and compiled code reads through one pointer.
+
+Unlike a tuple of arrays, a struct costs nothing to pass and can cross a C function pointer.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+from .decorators import digest
+
+_WORD = ir.IntType(64)
+
+
+class StructType(types.Type):
+    """Numba's view of a `Struct`: a pointer to 64-bit words."""
+
+    def __init__(self, members: dict[str, Any]) -> None:
+        self.members = members
+        self.offsets, self.size = {}, 0
+        for name, kind in members.items():
+            self.offsets[name] = self.size
+            if isinstance(kind, types.Array):
+                self.size += 1 + kind.ndim  # address, then shape
+            else:
+                self.size += kind.count if isinstance(kind, types.UniTuple) else 1
+        super().__init__(name=f"Struct_{digest(str(members))}")
+
+
+class Struct:
+    """Holds ints, floats, tuples of ints, C-contiguous arrays and other structs alive.
+
+    Either side may assign to a member a new value of the same type. Python sees the
+    assignments of compiled code to ints only.
+    """
+
+    address: int
+    type: StructType
+
+    def __init__(self, **members: Any) -> None:
+        kind = StructType({name: _type_of(value) for name, value in members.items()})
+        words = np.zeros(kind.size, np.int64)
+        vars(self).update(type=kind, address=words.ctypes.data, _words=words)
+        for name, value in members.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        offset = self.type.offsets[name]
+        if isinstance(value, np.ndarray):
+            if not value.flags.c_contiguous:
+                raise ValueError(f"struct member {name} must be C-contiguous")
+            words = (value.ctypes.data, *value.shape)
+        elif isinstance(value, Struct):
+            words = (value.address,)
+        elif isinstance(value, tuple):
+            words = value
+        elif isinstance(self.type.members[name], types.Float):
+            words = (np.float64(value).view(np.int64),)
+        else:
+            self._words[offset] = value
+            return
+        self._words[offset : offset + len(words)] = words
+        vars(self)[name] = value
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.type.offsets:
+            raise AttributeError(name)
+        return int(self._words[self.type.offsets[name]])
+
+
+def _type_of(value: Any) -> Any:
+    if isinstance(value, Struct):
+        return value.type
+    if isinstance(value, np.ndarray):
+        return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+    if isinstance(value, tuple):
+        return types.UniTuple(types.int64, len(value))
+    return types.float64 if isinstance(value, float) else types.int64
+
+
+@register_model(StructType)
+class _StructModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: StructType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@infer_getattr
+class _StructMembers(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.members.get(name)
+
+
+def _slot(builder: Any, struct: Any, offset: int, content: Any) -> Any:
+    return builder.bitcast(builder.gep(struct, [_WORD(offset)]), content.as_pointer())
+
+
+@lower_getattr_generic(StructType)
+def _read_member(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
+    member, offset = kind.members[name], kind.offsets[name]
+    if not isinstance(member, types.Array):
+        return builder.load(_slot(builder, struct, offset, context.get_value_type(member)))
+    array = context.make_array(member)(context, builder)
+    item = context.get_data_type(member.dtype)
+    data = builder.load(_slot(builder, struct, offset, item.as_pointer()))
+    extents = builder.load(_slot(builder, struct, offset + 1, array.shape.type))
+    shape = cgutils.unpack_tuple(builder, extents)
+    strides = [_WORD(context.get_abi_sizeof(item))]
+    for extent in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], extent))
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+@lower_setattr_generic(StructType)
+def _write_member(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    (kind, given), (struct, value) = signature.args, arguments
+    member, offset = kind.members[name], kind.offsets[name]
+    parts = [context.cast(builder, value, given, member)]
+    if isinstance(member, types.Array):
+        array = context.make_array(member)(context, builder, parts[0])
+        parts = [array.data, array.shape]
+    for index, part in enumerate(parts):
+        builder.store(part, _slot(builder, struct, offset + index, part.type))

@@ -1,0 +1,1 @@
+"""One-dimensional pyFFTW transforms that compiled code can execute. Internal."""

@@ -1,0 +1,50 @@
+"""What compiled entry points do to their arrays at the door."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from ..compiled.decorators import shared
+
+
+def as_3d(field: Any) -> Any:
+    """A 2D field as a view with one cell in z, and a 3D field as it is."""
+    return field[:, :, None] if field.ndim == 2 else field
+
+
+@overload(as_3d)
+def _as_3d(field):  # type: ignore[no-untyped-def]  # Numba compares it with the lambda
+    if field.ndim == 2:
+        return lambda field: field[:, :, None]
+    if field.ndim == 3:
+        return lambda field: field
+
+    def refuse(field):  # type: ignore[no-untyped-def]
+        if field.ndim != 3:
+            raise ValueError("a field must have 2 or 3 dimensions, indexed [x, y] or [x, y, z]")
+        return np.empty((0, 0, 0), field.dtype)
+
+    return refuse
+
+
+def holds_floats(array: Any) -> bool:
+    """Whether `array` is of real floating-point numbers."""
+    return bool(array.dtype.kind == "f")
+
+
+@overload(holds_floats)
+def _holds_floats(array):  # type: ignore[no-untyped-def]
+    answer = isinstance(array.dtype, types.Float)
+    return lambda array: answer
+
+
+@shared
+def starts_inside(array: Any, other: Any) -> bool:
+    """Whether `array` begins where `other` does, or within a contiguous `other`."""
+    distance = np.int64(array.ctypes.data) - np.int64(other.ctypes.data)
+    dense = other.flags.c_contiguous or other.flags.f_contiguous
+    return bool(0 <= distance < (other.nbytes if dense else 1))

@@ -1,0 +1,98 @@
+"""Green's functions in Fourier space. Each gives Ĝ in Φ̂ = 4πG Ĝ ρ̂."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from numba import prange
+from numpy.typing import NDArray
+
+from ..checks import ShapeError
+from ..compiled.decorators import inline, parallel, serial, shared
+
+
+@inline
+def enclosure_terms(k: float, enclosure: float) -> tuple[float, float]:
+    """exp(−kL) − 1 and exp(−kL)/k, the parts of VGF's Ĝ that do not depend on kz."""
+    if k * enclosure > 45.0:  # below rounding
+        return -1.0, 0.0
+    change = math.expm1(-k * enclosure)
+    return change, (1.0 + change) / k
+
+
+@inline
+def truncated_green(k2: Any, cosine: Any, kz_sine: Any, change: Any, tail: Any) -> Any:
+    """VGF's Ĝ for k > 0, from k² + kz², cos(kz L), kz sin(kz L) and `enclosure_terms`.
+
+    The arguments may be scalars or vectors.
+    """
+    return ((cosine - 1.0) + change * cosine - tail * kz_sine) / k2
+
+
+@shared
+def truncated_mean_green(kz: float, enclosure: float) -> float:
+    """VGF's Ĝ for k = 0."""
+    if kz == 0.0:
+        return enclosure**2 / 2
+    angle = kz * enclosure
+    return (angle * math.sin(angle) - 2 * math.sin(angle / 2) ** 2) / kz**2
+
+
+@inline
+def sheet_mode_green(k: float, softening: float) -> float:
+    """The sheet's Ĝ for one wavenumber."""
+    if k == 0.0:
+        return 0.0
+    return -0.5 / k if softening == 0.0 else -0.5 * math.exp(-k * softening) / k
+
+
+def _vgf_green(k: NDArray[Any], kz: NDArray[Any], enclosure: float, out: NDArray[Any]) -> None:
+    """Write VGF-HybridBC's Green's function for `k[i]` and `kz[m]` to `out[i, m]`.
+
+    Ĝ = −(1 + exp(−kL) (kz sin(kz L)/k − cos(kz L))) / (k² + kz²), with its limits at k = 0:
+    the transform of −exp(−k|z|)/2k, or of |z|/2, cut off at |z| = L, the `enclosure`.
+    `k` holds horizontal wavenumbers. `k` and `kz` are 1D.
+    """
+    if out.shape != (len(k), len(kz)):
+        raise ShapeError("out", out.shape, (len(k), len(kz)))
+    if not 0.0 < enclosure < math.inf:
+        raise ValueError("enclosure must be positive and finite")
+    for i in prange(len(k)):
+        size = abs(float(k[i]))
+        change, tail = enclosure_terms(size, float(enclosure))
+        for m in range(len(kz)):
+            wave = float(kz[m])
+            if size == 0.0:
+                out[i, m] = truncated_mean_green(wave, float(enclosure))
+            else:
+                cosine, sine = math.cos(wave * enclosure), math.sin(wave * enclosure)
+                out[i, m] = truncated_green(size**2 + wave**2, cosine, wave * sine, change, tail)
+
+
+def _periodic_green(k: NDArray[Any], kz: NDArray[Any], out: NDArray[Any]) -> None:
+    """Write −1/(k[i]² + kz[m]²) to `out[i, m]`, and 0 for the mean.
+
+    This is the Green's function of a periodic box, and of SASHA's padded one.
+    """
+    if out.shape != (len(k), len(kz)):
+        raise ShapeError("out", out.shape, (len(k), len(kz)))
+    for i in prange(len(k)):
+        for m in range(len(kz)):
+            k2 = float(k[i]) ** 2 + float(kz[m]) ** 2
+            out[i, m] = 0.0 if k2 == 0.0 else -1.0 / k2
+
+
+def _sheet_green(k: NDArray[Any], softening: float, out: NDArray[Any]) -> None:
+    """Write a razor-thin sheet's −exp(−k ε)/2k to the 1D `out`, and 0 where k = 0."""
+    if out.shape != (len(k),):
+        raise ShapeError("out", out.shape, (len(k),))
+    if not 0.0 <= softening < math.inf:
+        raise ValueError("softening must be finite and at least 0")
+    for i in prange(len(k)):
+        out[i] = sheet_mode_green(abs(float(k[i])), float(softening))
+
+
+vgf_green, vgf_green_serial = parallel(_vgf_green), serial(_vgf_green)
+periodic_green, periodic_green_serial = parallel(_periodic_green), serial(_periodic_green)
+sheet_green, sheet_green_serial = parallel(_sheet_green), serial(_sheet_green)

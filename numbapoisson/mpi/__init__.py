@@ -1,0 +1,1 @@
+"""The solve across ranks. Internal. Only `start`, and what it imports, initialises MPI."""

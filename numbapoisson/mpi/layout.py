@@ -1,0 +1,206 @@
+"""Which rank holds which cells at each stage of a solve. Index arithmetic only: no MPI calls.
+
+    blocks      the host code's own tiling
+    y pencils   whole in y, for the first and the last pass
+    x pencils   whole in x, with ky shared out within a layer of ranks that have the same z range
+    z pencils   whole in z, with ky and kx shared out; only if the method needs whole columns
+                and x pencils do not have them already
+
+Each stage keeps what it can of the one before, so that exchanges stay in small groups or vanish.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pipeline.pieces import X, Y, Z
+from .regions import Regions, cells, grown, overlap, spanning, split, whole
+
+
+class Move(NamedTuple):
+    """A change of layout. `held` tiles the data; `wanted` may overlap, as ghosts and halos do."""
+
+    held: Regions
+    wanted: Regions
+    spectral: bool
+
+    def sends(self, rank: int) -> dict[int, Regions]:
+        """What `rank` has for each rank, itself included."""
+        return _nonempty(overlap(self.held[rank], self.wanted))
+
+    def receives(self, rank: int) -> dict[int, Regions]:
+        """What `rank` needs from each rank, itself included."""
+        return _nonempty(overlap(self.held, self.wanted[rank]))
+
+
+def _nonempty(regions: Regions) -> dict[int, Regions]:
+    return {int(rank): regions[rank] for rank in np.flatnonzero(cells(regions))}
+
+
+def _best_grid(ranks: int, first: int, second: int) -> tuple[int, int]:
+    """Cuts of a `first` by `second` rectangle whose largest part is least, and then squarest."""
+    grids = [(a, min(ranks // a, second)) for a in range(1, min(ranks, first) + 1)]
+    return min(
+        grids, key=lambda g: (-(-first // g[0]) * -(-second // g[1]), first / g[0] + second / g[1])
+    )
+
+
+def automatic_blocks(shape: Sequence[int], ranks: int, halo: int) -> Regions:
+    """Blocks that are already y pencils: slabs while they are thick enough, and else pencils."""
+    nx, ny, nz = shape
+    if halo:
+        # z slabs need no transpose at all, but below this thickness the halo outweighs them.
+        most = max(1, min(ranks, nz // (2 * halo)), min(nz, -(-ranks // nx)))
+        layers = max(range(most, 0, -1), key=lambda n: n * min(ranks // n, nx) // (1 + ranks // 8))
+        across = min(ranks // layers, nx)
+    elif ranks <= nx and _planes_suffice(ranks, ny):
+        across, layers = ranks, 1
+    else:
+        across, layers = _best_grid(ranks, nx, nz)
+    blocks = np.zeros((ranks, 2, 3), np.int64)
+    # Ranks that exchange most, those of one layer, are neighbours and so tend to share a node.
+    parts = split(whole(shape), (across, 1, layers)).reshape(across, layers, 2, 3)
+    blocks[: across * layers] = parts.swapaxes(0, 1).reshape(-1, 2, 3)
+    return blocks
+
+
+def _planes_suffice(ranks: int, ny: int) -> bool:
+    """Whether whole planes of one ky can be shared out among `ranks` with a fair balance."""
+    return 4 * ranks <= ny
+
+
+def _groups(regions: Regions, axes: list[int]) -> list[list[int]]:
+    """Ranks that have cells, grouped by their ranges on `axes`, in order of those ranges."""
+    groups = defaultdict(list)
+    for rank in np.flatnonzero(cells(regions)).tolist():
+        groups[regions[rank][:, axes].tobytes()].append(rank)
+    return sorted(groups.values(), key=lambda ranks: regions[ranks[0]][0, axes].tolist())
+
+
+def _y_pencils(blocks: Regions, shape: Sequence[int], keep_z: bool) -> Regions:
+    groups, pencils = _groups(blocks, [X, Z]), np.zeros_like(blocks)
+    footprints = spanning(blocks[[ranks[0] for ranks in groups]], Y, 0, shape[Y])
+    if cells(footprints).sum() != math.prod(shape):  # the blocks do not stack into columns
+        groups, footprints = [np.flatnonzero(cells(blocks)).tolist()], whole(shape)[None]
+    for ranks, footprint in zip(groups, footprints, strict=True):
+        nx, _, nz = (footprint[1] - footprint[0]).tolist()
+        keep = len(ranks) <= nx and (keep_z or len(ranks) <= 2)
+        across, layers = (len(ranks), 1) if keep else _best_grid(len(ranks), nx, nz)
+        pencils[ranks[: across * layers]] = split(footprint, (across, 1, layers))
+    return pencils
+
+
+def _x_pencils(
+    y_pencils: Regions, workers: list[int], spectrum: Sequence[int], whole_planes: bool
+) -> tuple[Regions, list[list[int]]]:
+    """The pencils, and their ranks as [layer][share of ky]. All layers cut ky alike."""
+    pencils, modes, nz = np.zeros_like(y_pencils), spectrum[Y], spectrum[Z]
+    layers = _groups(y_pencils, [Z])
+    spans = [y_pencils[ranks[0], :, Z] for ranks in layers]
+    stacked = sum(hi - lo for lo, hi in spans) == nz and len({len(ranks) for ranks in layers}) == 1
+    if whole_planes or not stacked:
+        layers, spans = [workers], [np.array([0, nz])]
+    grid = []
+    shares = min(len(layers[0]), modes)
+    if len(layers[0]) > modes:  # more ranks than planes: cut the layers thinner
+        shares = _best_grid(len(layers[0]), modes, int(min(hi - lo for lo, hi in spans)))[0]
+    for ranks, span in zip(layers, spans, strict=True):
+        region = whole(spectrum)
+        region[:, Z] = span
+        depth = min(len(ranks) // shares, span[1] - span[0])
+        pencils[ranks[: shares * depth]] = split(region, (1, shares, depth))
+        grid += [ranks[level : shares * depth : depth] for level in range(depth)]
+    return pencils, grid
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Every stage's tiling, for a grid `shape` and a method with a `halo`, or 0."""
+
+    shape: tuple[int, ...]
+    halo: int
+    blocks: Regions
+    y_pencils: Regions
+    x_pencils: Regions
+    z_pencils: Regions | None
+    layers: list[list[int]]
+
+    @property
+    def modes(self) -> int:
+        """The number of ky."""
+        return self.shape[Y] // 2 + 1
+
+    def stack(self, rank: int) -> list[int]:
+        """The ranks whose x pencils have the same ky as that of `rank`, from the bottom up."""
+        share = next((ranks.index(rank) for ranks in self.layers if rank in ranks), None)
+        return [] if share is None else [ranks[share] for ranks in self.layers]
+
+    def forward(self) -> list[Move]:
+        """The moves that bring the density to where its columns are solved."""
+        moves = [
+            Move(self.blocks, self.y_pencils, False),
+            Move(spanning(self.y_pencils, Y, 0, self.modes), self._with_halo(), True),
+        ]
+        if self.z_pencils is not None:
+            moves.append(Move(self.x_pencils, self.z_pencils, True))
+        return moves
+
+    def backward(self, ghosts: Sequence[int]) -> list[Move]:
+        """The moves that bring a result back. Ghosts travel with it, and need no exchange."""
+        gx, _, gz = ghosts
+        blocks = grown(self.blocks, ghosts)
+        in_place = np.array_equal(self.y_pencils, grown(self.blocks, (0, 0, 0)))
+        # Pencils that are the blocks take all their ghosts. Others only add those outside the
+        # box, and so tile it, which spares transforming a ghost more than once.
+        y_pencils = blocks if in_place else grown(self.y_pencils, ghosts, self.shape)
+        moves = [
+            Move(
+                grown(self.x_pencils, (gx, 0, gz), self.shape),
+                spanning(y_pencils, Y, 0, self.modes),
+                True,
+            ),
+            Move(y_pencils, np.zeros_like(blocks) if in_place else blocks, False),
+        ]
+        if self.z_pencils is not None:
+            ends = (grown(p, (0, 0, gz), self.shape) for p in (self.z_pencils, self.x_pencils))
+            moves.insert(0, Move(next(ends), next(ends), True))
+        return moves
+
+    def _with_halo(self) -> Regions:
+        """x pencils with the planes that their stencils reach, one-sided ones included."""
+        if not self.halo:
+            return self.x_pencils
+        pencils, nz, order = self.x_pencils.copy(), self.shape[Z], 2 * self.halo
+        lo, hi = self.x_pencils[:, 0, Z], self.x_pencils[:, 1, Z]
+        pencils[:, 0, Z] = np.maximum(np.minimum(lo + 1 - self.halo, nz - order), 0)
+        pencils[:, 1, Z] = np.minimum(np.maximum(hi + self.halo, order), nz)
+        return np.where(cells(self.x_pencils)[:, None, None] > 0, pencils, 0)
+
+
+def plan_layout(blocks: Regions, shape: Sequence[int], halo: int) -> Layout:
+    """The stages for a tiling by `blocks`. Ranks that own nothing stay out of all of them."""
+    workers = np.flatnonzero(cells(blocks)).tolist()
+    spectrum = (shape[X], shape[Y] // 2 + 1, shape[Z])
+    y_pencils = _y_pencils(blocks, shape, keep_z=halo > 0)
+    whole_planes = not halo and _planes_suffice(len(workers), shape[Y])
+    x_pencils, layers = _x_pencils(y_pencils, workers, spectrum, whole_planes)
+    z_pencils = None
+    if not halo and len(layers) > 1:
+        z_pencils = np.zeros_like(blocks)
+        for stack in zip(*layers, strict=True):
+            region = spanning(x_pencils[[stack[0]]], Z, 0, shape[Z])[0]
+            z_pencils[list(stack)] = split(region, (len(stack), 1, 1))
+        z_pencils = grown(z_pencils, (0, 0, 0))
+    return Layout(tuple(shape), halo, blocks, y_pencils, x_pencils, z_pencils, layers)
+
+
+def scan_distances(layers: int) -> list[int]:
+    """How many layers away a rank's partners are in each round of the sweep's scan."""
+    doublings = [2**n for n in range(max(layers - 2, 0).bit_length())]
+    return [1, *doublings] if layers > 1 else []

@@ -1,0 +1,44 @@
+"""A rank's share of the cores and the memory of its node."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from fractions import Fraction
+from typing import NamedTuple
+
+import numba
+from mpi4py import MPI
+
+# Launchers count the ranks on a node even if they are outside our communicator.
+_LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_NTASKS_PER_NODE")
+
+
+class Share(NamedTuple):
+    """What a rank may use."""
+
+    cores: int
+    memory: float  # a fraction of what the node has available
+
+
+def node_share(comm: MPI.Intracomm, cells: int) -> Share:
+    """Cores are split among the ranks that may run on them, and memory by `cells` owned."""
+    machine = os.cpu_count() or 1
+    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(machine))
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = node.allgather((mine, cells))
+    node.Free()
+    users = Counter(core for cores, _ in neighbours for core in cores)
+    cores = int(sum(Fraction(1, users[core]) for core in mine))
+    counts = [os.environ.get(name, "") for name in _LOCAL_RANKS]
+    ranks = next((int(count) for count in counts if count.isdigit()), 0)
+    if ranks > len(neighbours):
+        cores = min(cores, machine // ranks)
+    return Share(max(cores, 1), cells / sum(n for _, n in neighbours) if cells else 1.0)
+
+
+def default_threads(share: Share) -> int:
+    """Numba's thread count if the user has set it, and else the rank's share."""
+    current = int(numba.get_num_threads())
+    chosen = "NUMBA_NUM_THREADS" in os.environ or current != numba.config.NUMBA_NUM_THREADS
+    return current if chosen else min(current, share.cores)

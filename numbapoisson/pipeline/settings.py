@@ -1,0 +1,117 @@
+"""What a solver was asked to be, checked and in one form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..box import Box
+from ..checks import choice, finite_number, ghost_widths, whole_number
+from ..fft.plans import PLANNERS
+from ..vertical.method import Method
+from ..vertical.periodic import Periodic
+from ..vertical.sasha import SASHA
+from ..vertical.sheet import Sheet
+from ..vertical.sweep import Sweep
+from ..vertical.vgf import VGF
+
+METHODS: dict[str, type[Method]] = {"vgf": VGF, "sasha": SASHA, "sweep": Sweep}
+REMAPS = ("fourier", "linear")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All ranks must agree on these. A sheet counts as one cell in z, with no ghosts there."""
+
+    box: Box
+    G: float
+    method: Method
+    remap: str
+    ghosts: tuple[int, ...]
+    ghost_rule: str
+    dtype: np.dtype[Any]
+    planner: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Cells on each of three axes."""
+        return (*self.box.shape, 1)[:3]
+
+    @property
+    def complex_dtype(self) -> np.dtype[Any]:
+        """The type of the spectrum."""
+        return np.result_type(self.dtype, np.complex64)
+
+    @property
+    def halo(self) -> int:
+        """See `Method.halo`."""
+        return self.method.halo(self.shape[2])
+
+
+def checked_settings(
+    box: Box,
+    *,
+    G: float = 1.0,
+    method: str | Method = "vgf",
+    remap: str = "fourier",
+    ghosts: Any = 0,
+    ghost_rule: str = "vacuum",
+    dtype: Any = np.float64,
+    softening: float = 0.0,
+    planner: str = "measure",
+) -> Settings:
+    """Settings from the arguments of `Solver`."""
+    if not isinstance(box, Box):
+        raise TypeError(f"box must be a numbapoisson.Box, got {box!r}")
+    return Settings(
+        box=box,
+        G=finite_number("G", G, least=0),
+        method=_method(box, method, finite_number("softening", softening, least=0)),
+        remap=choice("remap", remap, REMAPS),
+        ghosts=(*ghost_widths(ghosts, len(box.shape)), 0)[:3],
+        ghost_rule=choice("ghost_rule", ghost_rule, ("vacuum", "gradient")),
+        dtype=_precision(dtype),
+        planner=choice("planner", planner, PLANNERS),
+    )
+
+
+def checked_threads(threads: Any) -> int:
+    """The thread count asked for, or Numba's present one."""
+    if threads is None:
+        return int(numba.get_num_threads())
+    count, most = whole_number("threads", threads, least=1), numba.config.NUMBA_NUM_THREADS
+    if count > most:
+        raise ValueError(
+            f"threads must be at most {most}, the size of Numba's pool, got {count}; "
+            "set NUMBA_NUM_THREADS for a larger pool"
+        )
+    return count
+
+
+def _method(box: Box, method: Any, softening: float) -> Method:
+    if isinstance(method, str):
+        method = METHODS[choice("method", method, METHODS)]()
+    if not isinstance(method, Method):
+        raise TypeError(
+            f"method must be one of {', '.join(map(repr, METHODS))}, or an instance such as "
+            f"Sweep(order=6), got {method!r}"
+        )
+    if len(box.shape) == 2:
+        return Sheet(softening)
+    if softening:
+        raise ValueError(f"softening must be 0 unless the box is a 2D sheet, got {softening}")
+    return Periodic() if box.vertical == "periodic" else method
+
+
+def _precision(dtype: Any) -> np.dtype[Any]:
+    wanted = f"dtype must be float64 or float32, got {dtype!r}"
+    try:
+        parsed: np.dtype[Any] = np.dtype(dtype)
+    except TypeError:
+        raise TypeError(wanted) from None
+    if parsed not in (np.float64, np.float32):
+        raise ValueError(wanted)
+    return parsed

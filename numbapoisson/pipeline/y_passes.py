@@ -1,0 +1,139 @@
+"""The first and the last pass: real transforms along y, a window of a slab at a time.
+
+Two real lines a and b go through one complex transform as a + ib. Each row of `work.y_stage`
+holds such a pair, or else their two half spectra side by side, which are rows of `work.halves`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..compiled.clock import GHOSTS, IDLE, PACKING, TRANSFORMS, lap
+from ..compiled.decorators import inline, inner
+from ..compiled.pointers import address_of, peek, poke, take_ticket
+from ..compiled.simd import lanes, load, mirrored, store, times_i
+from ..fft.execute import transform
+from ..kernels.ghosts import continued
+from .pieces import GATHER, HI, LO, SCATTER, X, Y, Z, cell_address, move_lines, move_pairs
+
+
+@inline
+def even_width(count: int, most: int, multiple: int) -> int:
+    """The width, a `multiple` and at `most` such, that splits `count` lines most evenly."""
+    windows = max(1, -(-count // most))
+    return max(1, -(-count // (windows * multiple))) * multiple
+
+
+@inner
+def _next_window(work: Any) -> tuple[Any, int, tuple[int, int]]:
+    """Claim (axes, slab, range of lines). The range is empty when no work is left."""
+    plan = work.plan
+    across, slab_axis = plan.fast_axis, Z - plan.fast_axis
+    lo, hi = plan.lo[across], plan.hi[across]
+    width = even_width(hi - lo, len(work.halves), 2 * lanes(work.halves))
+    slab, window = divmod(take_ticket(plan.tickets), max(1, -(-(hi - lo) // width)))
+    slab += plan.lo[slab_axis]
+    first = lo + window * width
+    last = min(first + width, hi) if slab < plan.hi[slab_axis] else first
+    return (slab_axis, across, Y), slab, (first, last)
+
+
+def forward_pass(work: Any) -> None:
+    """Write twice the half spectrum of the real `plan.source` to `plan.target`."""
+    plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
+    ny, side, line = plan.shape[Y], lanes(stage), work.line
+    modes = ny // 2 + 1
+    lap(clock, IDLE)
+    while True:
+        axes, slab, across = _next_window(work)
+        count = across[1] - across[0]
+        if count <= 0:
+            return
+        if count % 2:
+            for j in range(ny):
+                stage[count // 2, j] = 0
+        move_pairs(plan.source, (axes, slab, across, (0, ny)), stage, 0, GATHER, work.real)
+        lap(clock, PACKING)
+        for pair in range((count + 1) // 2):
+            transform(plan.y_forward, address_of(stage, (pair, 0)), address_of(line, side))
+            line[side + ny] = total = line[side]
+            if total.real - total.real != 0 or total.imag - total.imag != 0:
+                plan.not_finite = 1
+            for m in range(0, modes, side):
+                mode, partner = load(line, side + m), mirrored(load(line, ny - m + 1))
+                store(halves, (2 * pair, m), mode + partner)
+                store(halves, (2 * pair + 1, m), times_i(partner - mode))
+        lap(clock, TRANSFORMS)
+        move_lines(plan.target, (axes, slab, across, (0, modes)), halves, 0, SCATTER)
+        lap(clock, PACKING)
+
+
+@inline
+def _join_halves(halves: Any, pair: int, ny: int, line: Any) -> None:
+    """Set `line` to the whole spectrum of a + ib."""
+    side, a, b = lanes(line), halves[2 * pair], halves[2 * pair + 1]
+    with_partner = (ny + 1) // 2
+    in_vectors = with_partner - with_partner % side
+    for m in range(0, in_vectors, side):
+        first, second = load(a, m), times_i(load(b, m))
+        store(line, m, first + second)
+        store(line, ny - m - side + 1, mirrored(first - second))
+    for m in range(in_vectors, with_partner):
+        line[m] = complex(a[m].real - b[m].imag, a[m].imag + b[m].real)
+        line[ny - m] = complex(a[m].real + b[m].imag, b[m].real - a[m].imag)
+    # Keeping only the Nyquist mode's real part averages over the two signs of its ky.
+    line[0] = complex(a[0].real, b[0].real)
+    if ny % 2 == 0:
+        line[ny // 2] = complex(a[ny // 2].real, b[ny // 2].real)
+
+
+def inverse_pass(work: Any) -> None:
+    """Write the field whose half spectrum is `plan.source` to `plan.target`, with y ghosts."""
+    plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
+    ny, ghosts, margin, line = plan.shape[Y], plan.ghosts[Y], plan.margins[Y], work.line
+    modes = ny // 2 + 1
+    lap(clock, IDLE)
+    while True:
+        axes, slab, across = _next_window(work)
+        count = across[1] - across[0]
+        if count <= 0:
+            return
+        for m in range(modes if count % 2 else 0):
+            halves[count, m] = 0
+        move_lines(plan.source, (axes, slab, across, (0, modes)), halves, 0, GATHER)
+        lap(clock, PACKING)
+        for pair in range((count + 1) // 2):
+            _join_halves(halves, pair, ny, line)
+            transform(plan.y_inverse, address_of(line, 0), address_of(stage, (pair, margin)))
+        lap(clock, TRANSFORMS)
+        if ghosts:
+            for pair in range((count + 1) // 2):
+                for j in range(ghosts):
+                    stage[pair, margin - 1 - j] = stage[pair, margin + ny - 1 - j]
+                    stage[pair, margin + ny + j] = stage[pair, margin + j]
+            lap(clock, GHOSTS)
+        window = (axes, slab, across, (-ghosts, ny + ghosts))
+        move_pairs(plan.target, window, stage, margin - ghosts, SCATTER, work.real)
+        lap(clock, PACKING)
+
+
+def gradient_pass(work: Any) -> None:
+    """Overwrite the z ghosts of the one piece `plan.target` by the paper's rule."""
+    plan, real, axes = work.plan, work.real, (X, Y, Z)
+    piece, nz = plan.target[0], plan.shape[Z]
+    lap(work.columns.clock, IDLE)
+    while True:
+        i = piece[LO + X] + take_ticket(plan.tickets)
+        if i >= piece[HI + X]:
+            break
+        for last, outward, layers in ((0, -1, -piece[LO + Z]), (nz - 1, 1, piece[HI + Z] - nz)):
+            inside = last - outward if nz > 1 else last
+            for j in range(piece[LO + Y], piece[HI + Y]):
+                for layer in range(1, layers + 1):
+                    value = continued(
+                        peek(cell_address(piece, axes, (i, j, last)), real),
+                        peek(cell_address(piece, axes, (i, j, inside)), real),
+                        layer,
+                    )
+                    poke(cell_address(piece, axes, (i, j, last + outward * layer)), real, value)
+    lap(work.columns.clock, GHOSTS)

@@ -1,0 +1,194 @@
+"""Convolve zero-padded columns with a Green's function, for the spectral methods.
+
+A transform of `parts` times the column's length splits into `parts` short ones: part r
+holds every kz whose index is r modulo `parts`. So the padding is never stored or transformed.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..compiled.buffers import padded_copy, padded_rows
+from ..compiled.clock import COLUMNS, GHOSTS, lap
+from ..compiled.decorators import inline, inner
+from ..compiled.pointers import address_of, prefetch
+from ..compiled.simd import (
+    conjugate,
+    lanes,
+    lanes_of,
+    load,
+    product,
+    spread,
+    spread_high,
+    spread_low,
+    store,
+    times_i,
+    transpose_tile,
+)
+from ..compiled.struct import Struct
+from ..fft.execute import transform
+from ..fft.plans import line_plans
+from ..kernels.ghosts import vacuum_factors
+from ..kernels.green import enclosure_terms, truncated_green, truncated_mean_green
+from .method import ColumnGrid
+
+
+def new_convolution(grid: ColumnGrid, length: int, parts: int, enclosure: float) -> Struct:
+    """Tables and scratch for a period of `parts * length` cells.
+
+    The Green's function is cut off at `enclosure`; if that is infinite, it is the periodic one.
+    """
+    period = parts * length
+    index = np.arange(period).reshape(length, parts).T
+    index = np.where(2 * index > period, index - period, index)
+    kz = 2 * np.pi * index / period
+    if math.isinf(enclosure):
+        cosine, sine = np.zeros_like(kz), np.zeros_like(kz)
+        mean_green = -np.divide(1.0, kz**2, out=np.zeros_like(kz), where=index != 0)
+    else:
+        half_turns = index * (2 * enclosure / period) % 2
+        cosine = np.cos(np.pi * half_turns)
+        sine = np.where(half_turns % 1 == 0, 0.0, np.sin(np.pi * half_turns))
+        mean_green = np.vectorize(truncated_mean_green)(kz, enclosure)
+    twiddles = np.exp(-2j * np.pi * np.outer(np.arange(parts), np.arange(length)) / period)
+    plans = line_plans(length, grid.dtype, grid.planner)
+    side = lanes_of(grid.dtype)
+    return Struct(
+        length=length,
+        enclosure=float(enclosure),
+        forward=plans.forward,
+        inverse=plans.inverse,
+        kz2=padded_copy(kz**2, grid.real, fill=1.0),
+        cosine=padded_copy(cosine, grid.real),
+        kz_sine=padded_copy(kz * sine, grid.real),
+        mean_green=padded_copy(mean_green, grid.real),
+        minus_kz=padded_copy(np.where(2 * index == period, 0.0, -kz), grid.real),
+        twiddles=padded_copy(twiddles, grid.dtype),
+        lines=padded_rows(side, length, grid.dtype),
+        force_lines=padded_rows(side, length, grid.dtype),
+        spectra=padded_rows(parts, length + side, grid.dtype),
+        scratch=padded_rows(1, length, grid.dtype)[0],
+        faces=padded_rows(2, grid.modes, grid.dtype),
+        factors=padded_rows(2, grid.modes, grid.real),
+    )
+
+
+@inline
+def _to_spectra(own: Any, line: Any) -> None:
+    spectra, twiddles, scratch = own.spectra, own.twiddles, own.scratch
+    transform(own.forward, address_of(line, 0), address_of(spectra, (0, 0)))
+    for part in range(1, len(spectra)):
+        for j in range(0, own.length, lanes(line)):
+            store(scratch, j, product(load(line, j), load(twiddles, (part, j))))
+        transform(own.forward, address_of(scratch, 0), address_of(spectra, (part, 0)))
+
+
+@inline
+def _from_spectra(own: Any, line: Any) -> None:
+    spectra, twiddles, scratch = own.spectra, own.twiddles, own.scratch
+    transform(own.inverse, address_of(spectra, (0, 0)), address_of(line, 0))
+    for part in range(1, len(spectra)):
+        transform(own.inverse, address_of(spectra, (part, 0)), address_of(scratch, 0))
+        for j in range(0, own.length, lanes(line)):
+            untwisted = product(load(scratch, j), conjugate(load(twiddles, (part, j))))
+            store(line, j, load(line, j) + untwisted)
+
+
+@inline
+def _apply_green(own: Any, k: float) -> None:
+    spectra, kz2, cosine, kz_sine = own.spectra, own.kz2, own.cosine, own.kz_sine
+    side, scale = lanes(spectra), 1.0 / (len(spectra) * own.length)
+    change, tail = enclosure_terms(k, own.enclosure)
+    for part in range(len(spectra)):
+        for j in range(0, own.length, 2 * side):
+            at, after = (part, j), (part, j + side)
+            if k == 0.0:
+                green = load(own.mean_green, at) * scale
+            else:
+                k2 = load(kz2, at) + k * k
+                green = truncated_green(k2, load(cosine, at), load(kz_sine, at), change, tail)
+                green = green * scale
+            store(spectra, at, load(spectra, at) * spread_low(green))
+            store(spectra, after, load(spectra, after) * spread_high(green))
+
+
+@inline
+def _differentiate(own: Any) -> None:
+    spectra, minus_kz = own.spectra, own.minus_kz
+    for part in range(len(spectra)):
+        for j in range(0, own.length, lanes(spectra)):
+            at = (part, j)
+            store(spectra, at, times_i(load(spectra, at)) * spread(minus_kz, at))
+
+
+@inline
+def _lines_to_plane(lines: Any, plane: Any, origin: int, nz: int, first: int) -> None:
+    for z in range(0, nz, lanes(plane)):
+        tile = address_of(plane, (origin + z, first))
+        transpose_tile(tile, plane.strides[0], address_of(lines, (0, z)), lines.strides[0], plane)
+
+
+@inner
+def convolve(columns: Any, own: Any) -> None:
+    """Replace ρ by its convolution with the Green's function, and set the force if asked."""
+    plane, lines, origin, nz = columns.plane, own.lines, columns.origin, columns.nz
+    side, step = lanes(plane), plane.strides[0]
+    for first in range(0, columns.modes, side):
+        for z in range(0, nz, side):
+            tile = address_of(plane, (origin + z, first))
+            transpose_tile(address_of(lines, (0, z)), lines.strides[0], tile, step, plane)
+        for lane in range(min(side, columns.modes - first)):
+            line = lines[lane]
+            for z in range(nz, own.length):
+                line[z] = 0
+            _to_spectra(own, line)
+            _apply_green(own, columns.k[first + lane])
+            _from_spectra(own, line)
+            if columns.with_force:
+                _differentiate(own)
+                _from_spectra(own, own.force_lines[lane])
+        _lines_to_plane(lines, plane, origin, nz, first)
+        if columns.with_force:
+            _lines_to_plane(own.force_lines, columns.force, origin, nz, first)
+
+
+@inner
+def keep_faces(columns: Any, own: Any) -> float:
+    """Before `convolve`, save what `fill_vacuum` needs; return the first column's sum."""
+    plane, faces, origin = columns.plane, own.faces, columns.origin
+    for i in range(0, columns.modes if columns.ghosts else 0, lanes(plane)):
+        store(faces, (0, i), load(plane, (origin, i)))
+        store(faces, (1, i), load(plane, (origin + columns.nz - 1, i)))
+    mass = 0.0
+    for z in range(columns.nz if columns.k[0] == 0.0 else 0):
+        mass += plane[origin + z, 0].real
+    return mass
+
+
+@inner
+def fill_vacuum(columns: Any, own: Any, mass: float) -> None:
+    """Continue Φ into the ghost rows as the potential outside the box."""
+    if columns.ghosts == 0:
+        return
+    lap(columns.clock, COLUMNS)
+    plane, faces, factors = columns.plane, own.faces, own.factors
+    for i in range(columns.modes):
+        factors[0, i], factors[1, i] = vacuum_factors(columns.k[i])
+    for face in range(2):
+        last, outward = columns.origin + face * (columns.nz - 1), 2 * face - 1
+        for i in range(0, columns.modes, lanes(plane)):
+            phi = load(plane, (last, i))
+            last_half_cell = load(faces, (face, i)) * spread(factors, (1, i))
+            for layer in range(1, columns.ghosts + 1):
+                phi = phi * spread(factors, (0, i))
+                if layer == 1:
+                    phi = phi - last_half_cell
+                store(plane, (last + outward * layer, i), phi)
+        if columns.k[0] == 0.0:
+            start = plane[last, 0].real - faces[face, 0].real / 8
+            for layer in range(1, columns.ghosts + 1):
+                plane[last + outward * layer, 0] = start + mass * layer / 2
+    lap(columns.clock, GHOSTS)

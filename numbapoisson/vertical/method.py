@@ -1,0 +1,78 @@
+"""What the pipeline asks of a vertical method.
+
+For one ky, the pipeline hands over a plane of columns, one for each kx. In units where
+dz = 1 and 4πG = 1, the method replaces ρ by the Φ that solves Φ'' − k²Φ = ρ.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiled.buffers import aligned_zeros, padded_rows
+from ..compiled.clock import new_clock
+from ..compiled.decorators import Function
+from ..compiled.simd import lanes_of
+from ..compiled.struct import Struct
+
+
+class ColumnGrid(NamedTuple):
+    """The planes that one thread must be ready for."""
+
+    nz: int  # cells in a whole column
+    planes: int  # the most of them that this process solves for
+    modes: int  # the most columns in a plane
+    ghosts: int  # layers beyond each face
+    unit: float  # the length that counts as 1
+    dtype: np.dtype[Any]  # complex
+    planner: str
+
+    @property
+    def real(self) -> np.dtype[Any]:
+        """The real type of the same precision."""
+        return np.finfo(self.dtype).dtype
+
+
+class Method(ABC):
+    """A vertical method. Its members are for the pipeline, not for users."""
+
+    @abstractmethod
+    def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
+        """Return `solve(columns, own)`, not yet compiled, and one thread's `own`.
+
+        `columns` is described in `new_columns`; `own` holds the method's tables and scratch.
+        """
+
+    def halo(self, nz: int) -> int:
+        """Planes needed beyond a part of a column; 0 if columns must be whole."""
+        return 0
+
+
+def plane_margin(grid: ColumnGrid, halo: int) -> int:
+    """Rows that a plane has below its first cell, and at least as many above its last."""
+    return max(grid.ghosts, 2 * halo)
+
+
+def new_columns(grid: ColumnGrid, halo: int) -> Struct:
+    """One thread's plane of columns. Row `origin + z` holds height z, and column i has `k[i]`.
+
+    Rows are padded to whole vectors, and the padding may hold anything.
+    """
+    rows = grid.planes + 2 * plane_margin(grid, halo) + lanes_of(grid.dtype)
+    plane = padded_rows(rows, grid.modes, grid.dtype)
+    return Struct(
+        plane=plane,  # ρ on entry; Φ on return, with the ghosts beyond a face
+        force=padded_rows(rows, grid.modes, grid.dtype),  # −Φ' on return, if `with_force`
+        with_force=0,
+        k=aligned_zeros(plane.shape[1:], np.float64),  # only k[0] can be 0
+        modes=0,
+        origin=0,
+        lo=0,  # solve for lo <= z < hi: the whole column unless the method has a halo
+        hi=0,
+        nz=grid.nz,
+        ghosts=grid.ghosts,
+        flow=padded_rows(2, grid.modes, grid.dtype),  # from the column's parts below and above
+        clock=new_clock(),
+    )

@@ -1,0 +1,30 @@
+"""A box that is periodic in z too."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..compiled.decorators import Function
+from ..compiled.struct import Struct
+from .convolution import convolve, new_convolution
+from .method import ColumnGrid, Method
+
+
+@dataclass(frozen=True)
+class Periodic(Method):
+    """Φ̂ = −4πG ρ̂ / (k² + kz²), with the mean density dropped."""
+
+    def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
+        return _solve, new_convolution(grid, grid.nz, 1, math.inf)
+
+
+def _solve(columns: Any, own: Any) -> None:
+    convolve(columns, own)
+    plane, origin, nz = columns.plane, columns.origin, columns.nz
+    for layer in range(columns.ghosts):
+        below, above = origin + (-1 - layer) % nz, origin + layer % nz
+        for i in range(columns.modes):
+            plane[origin - 1 - layer, i] = plane[below, i]
+            plane[origin + nz + layer, i] = plane[above, i]

@@ -1,0 +1,27 @@
+"""The razor-thin sheet: a column of one cell, with all its mass at one height."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..compiled.decorators import Function
+from ..compiled.struct import Struct
+from ..kernels.green import sheet_mode_green
+from .method import ColumnGrid, Method
+
+
+@dataclass(frozen=True)
+class Sheet(Method):
+    """Φ̂ = −2πG Σ̂ exp(−k ε) / k, the potential at the height ε, with the mean dropped."""
+
+    softening: float
+
+    def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
+        return _solve, Struct(softening=self.softening / grid.unit)
+
+
+def _solve(columns: Any, own: Any) -> None:
+    row, k, softening = columns.plane[columns.origin], columns.k, own.softening
+    for i in range(columns.modes):
+        row[i] *= sheet_mode_green(k[i], softening)

@@ -1,0 +1,228 @@
+"""The sweep: two running integrals along each column, with no transform and no padding.
+
+    U[j + 1] = exp(−k) U[j] + ∫ exp(−k (j + 1 − s)) ρ(s) ds     over j < s < j + 1
+    D[j]     = exp(−k) D[j + 1] + ∫ exp(−k (s − j)) ρ(s) ds
+    Φ = −(U + D) / 2k          −Φ' = (D − U) / 2
+
+For k = 0, U and D hold the mass below and above, plus i times its moment about the box's
+middle. Those too add up from one part of a column to the next, with exp(−k) = 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import whole_number
+from ..compiled.buffers import aligned_zeros, padded_rows
+from ..compiled.decorators import Function, inline, inner
+from ..compiled.pointers import address_of, prefetch
+from ..compiled.simd import VECTOR_BYTES, lanes, lanes_of, load, spread, store, zeros
+from ..compiled.struct import Struct
+from .method import ColumnGrid, Method
+from .sweep_weights import (
+    FAR,
+    NEAR,
+    WHOLE,
+    extrapolation,
+    fill_weights,
+    half_polynomials,
+    mean_stencils,
+)
+
+UP, DOWN = range(2)  # the rows of `columns.flow`: U at centre lo, and D at centre hi
+
+
+@dataclass(frozen=True)
+class Sweep(Method):
+    """Integrate exp(−k|z − z′|) ρ(z′) along z, with ρ a piecewise polynomial.
+
+    Between two centres, ρ is the polynomial through the `order` nearest ones (2, 4, 6 or 8),
+    one-sided near the faces. The error falls as dz^order even where gas reaches a face. A
+    column with fewer cells uses the highest of these orders that fits. The one-sided stencils
+    make the operator symmetric, and the far field that of the plain sum of the cells' masses,
+    only to truncation error.
+    """
+
+    order: int = 6
+
+    def __post_init__(self) -> None:
+        order = whole_number("order", self.order, least=-(2**63))
+        if order not in (2, 4, 6, 8):
+            raise ValueError(f"order must be one of 2, 4, 6, 8, got {order}")
+        vars(self).update(order=order)
+
+    def halo(self, nz: int) -> int:
+        return max(1, min(self.order, nz) // 2)
+
+    def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
+        halo, side = self.halo(grid.nz), lanes_of(grid.dtype)
+        order, modes = 2 * halo, grid.modes + side
+        return _solve, Struct(
+            halo=halo,
+            polynomials=half_polynomials(order),
+            mean_stencils=mean_stencils(order),
+            extrapolation=extrapolation(min(order, grid.nz), halo),
+            moments=padded_rows(order, modes, np.float64),
+            sums=padded_rows(2, modes, np.float64),
+            half_decay=aligned_zeros((modes,), np.float64),
+            weights=padded_rows(3 * order, modes, grid.real).reshape(3, order, -1),
+            decay=aligned_zeros((modes,), grid.real),
+            scale=aligned_zeros((modes,), grid.real),
+            stencil=aligned_zeros((3 * order, side), grid.dtype),
+            strip=aligned_zeros((grid.planes + 2, 2 * side), grid.dtype),
+            mean=np.zeros((grid.planes + 2, 2), np.complex128),
+        )
+
+
+@inner
+def _prepare_plane(columns: Any, own: Any) -> None:
+    """Set the weights, and continue ρ past each face that a stencil reaches."""
+    fill_weights(columns.k, columns.modes, own)
+    plane, table = columns.plane, own.extrapolation
+    bottom, top = columns.lo < own.halo, columns.hi + own.halo > columns.nz
+    for face in range(0 if bottom else 1, 2 if top else 1):
+        last, outward = columns.origin + face * (columns.nz - 1), 2 * face - 1
+        for layer in range(len(table)):
+            for i in range(0, columns.modes, lanes(plane)):
+                value = zeros(plane)
+                for point in range(table.shape[1]):
+                    value = value + load(plane, (last - outward * point, i)) * table[layer, point]
+                store(plane, (last + outward * (layer + 1), i), value)
+
+
+@inline
+def _load_stencil(own: Any, i: int) -> None:
+    """Put the weights of the vector of columns from `i` side by side, ready to multiply."""
+    weights, stencil, order = own.weights, own.stencil, 2 * own.halo
+    for part in range(3):
+        for point in range(order):
+            store(stencil, (part * order + point, 0), spread(weights, (part, point, i)))
+
+
+@inline
+def _parts(j: int, nz: int) -> tuple[int, int]:
+    """The part of interval j that is in the box, as the upward and the downward sweep see it."""
+    if j < 0:
+        return NEAR, FAR
+    return (FAR, NEAR) if j == nz - 1 else (WHOLE, WHOLE)
+
+
+@inline
+def _integrals(plane: Any, row: int, i: int, stencil: Any, halo: int, j: int, nz: int) -> Any:
+    """What interval j, which starts at `row`, adds to U and to D, for a vector of columns."""
+    up_part, down_part = _parts(j, nz)
+    order = 2 * halo
+    up, down = zeros(plane), zeros(plane)
+    for point in range(halo):
+        twin = order - 1 - point
+        low, high = load(plane, (row + 1 - halo + point, i)), load(plane, (row + halo - point, i))
+        first, last = up_part * order + point, up_part * order + twin
+        up = up + (low * load(stencil, (first, 0)) + high * load(stencil, (last, 0)))
+        first, last = down_part * order + point, down_part * order + twin
+        down = down + (high * load(stencil, (first, 0)) + low * load(stencil, (last, 0)))
+    return up, down
+
+
+@inner
+def _mean_integral(columns: Any, own: Any, j: int) -> complex:
+    """The mass in interval j of the k = 0 column, plus i times its moment."""
+    stencil, total = own.mean_stencils[_parts(j, columns.nz)[0]], 0j
+    for point in range(len(stencil)):
+        total += stencil[point] * columns.plane[columns.origin + j + 1 - own.halo + point, 0].real
+    return complex(total.real, total.imag + (j - (columns.nz - 1) / 2) * total.real)
+
+
+@inner
+def _sweep_mean(columns: Any, own: Any, first: int) -> None:
+    """Set `own.mean[j − first]` to (Φ, −Φ') of the k = 0 column."""
+    mean, count = own.mean, columns.hi - first
+    up, down = complex(columns.flow[UP, 0]), complex(columns.flow[DOWN, 0])
+    for n in range(count):
+        mean[n, 0], mean[n, 1] = up, _mean_integral(columns, own, first + n)
+        up += mean[n, 1]
+    mean[count, 0], mean[count, 1] = up, 0
+    for n in range(count, -1, -1):
+        down += mean[n, 1]
+        excess, z = mean[n, 0] - down, first + n - (columns.nz - 1) / 2
+        mean[n, 0], mean[n, 1] = (z * excess.real - excess.imag) / 2, -excess.real / 2
+
+
+@inner
+def _sweep_vector(columns: Any, own: Any, first: int, i: int) -> None:
+    plane, force, strip, stencil = columns.plane, columns.force, own.strip, own.stencil
+    side, count, start = lanes(plane), columns.hi - first, columns.origin + first
+    halo, nz, with_force = own.halo, columns.nz, columns.with_force
+    decay, scale = spread(own.decay, i), spread(own.scale, i)
+    _load_stencil(own, i)
+    up, down = load(columns.flow, (UP, i)), load(columns.flow, (DOWN, i))
+    for n in range(count):
+        gain_up, gain_down = _integrals(plane, start + n, i, stencil, halo, first + n, nz)
+        store(strip, (n, 0), up)
+        store(strip, (n, side), gain_down)
+        up = up * decay + gain_up
+    store(plane, (start + count, i), (up + down) * scale)
+    for n in range(count - 1, -1, -1):
+        prefetch(address_of(plane, (start + n, i)) + VECTOR_BYTES)
+        up, down = load(strip, (n, 0)), down * decay + load(strip, (n, side))
+        store(plane, (start + n, i), (up + down) * scale)
+        if with_force:
+            store(force, (start + n, i), (down - up) * 0.5)
+
+
+def _solve(columns: Any, own: Any) -> None:
+    plane, origin, lo, hi, nz = columns.plane, columns.origin, columns.lo, columns.hi, columns.nz
+    _prepare_plane(columns, own)
+    # At a face the sweep runs on to the first ghost's centre.
+    first, has_mean = -1 if lo == 0 else lo, columns.k[0] == 0.0
+    if has_mean:
+        _sweep_mean(columns, own, first)
+    for i in range(0, columns.modes, lanes(plane)):
+        _sweep_vector(columns, own, first, i)
+    for n in range(hi - first + 1 if has_mean else 0):
+        plane[origin + first + n, 0] = own.mean[n, 0]
+        if columns.with_force:
+            columns.force[origin + first + n, 0] = own.mean[n, 1]
+    for face in range(0 if lo == 0 else 1, 2 if hi == nz else 1):
+        ghost, outward = (nz if face else -1), 2 * face - 1
+        for layer in range(1, columns.ghosts):
+            row = origin + ghost + outward * layer
+            for i in range(0, columns.modes, lanes(plane)):
+                store(plane, (row, i), load(plane, (row - outward, i)) * spread(own.decay, i))
+            if has_mean:
+                phi, force = own.mean[ghost - first, 0], own.mean[ghost - first, 1]
+                plane[row, 0] = phi - outward * layer * force
+
+
+def sweep_outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> None:
+    """Set `columns.flow` to what this part of the columns adds to U at hi and to D at lo.
+
+    Only the `top_rows` intervals below hi count for U, and the `bottom_rows` above lo for D.
+    """
+    plane, origin, lo, hi, nz = columns.plane, columns.origin, columns.lo, columns.hi, columns.nz
+    halo, stencil, flow = own.halo, own.stencil, columns.flow
+    _prepare_plane(columns, own)
+    upward = range(-1 if top_rows == hi else hi - top_rows, hi)
+    downward = range(lo + bottom_rows - 1, lo - 1, -1)
+    for i in range(0, columns.modes, lanes(plane)):
+        _load_stencil(own, i)
+        decay, up, down = spread(own.decay, i), zeros(plane), zeros(plane)
+        for j in upward:
+            up = up * decay + _integrals(plane, origin + j, i, stencil, halo, j, nz)[UP]
+        for j in downward:
+            down = down * decay + _integrals(plane, origin + j, i, stencil, halo, j, nz)[DOWN]
+        store(flow, (UP, i), up)
+        store(flow, (DOWN, i), down)
+    if columns.k[0] == 0.0:
+        flow[UP, 0] = _mean_total(columns, own, upward)
+        flow[DOWN, 0] = _mean_total(columns, own, downward)
+
+
+@inner
+def _mean_total(columns: Any, own: Any, intervals: range) -> complex:
+    total = 0j
+    for j in intervals:
+        total += _mean_integral(columns, own, j)
+    return total

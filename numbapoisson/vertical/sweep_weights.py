@@ -1,0 +1,116 @@
+"""The sweep's stencils: integrals of exp(−k s) against interpolating polynomials.
+
+An interval runs from centre 0 to centre 1, and its stencil is the `order` centres from
+1 − order/2 up. Weights are for the upward sweep, which decays towards centre 1; the downward
+sweep reads them backwards. Each interval is a near half, [1/2, 1], and a far half, [0, 1/2],
+because only one half of the interval that crosses a face holds any mass.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.decorators import inner
+
+NEAR, FAR, WHOLE = range(3)
+_SERIES_LIMIT = 3.0  # of k/2: below it the upward recurrence loses digits
+_SERIES_TERMS = 24
+
+
+def _lagrange(nodes: list[Fraction], which: int) -> list[Fraction]:
+    """Exact coefficients, lowest first, of the polynomial that is 1 at one node, 0 at the rest."""
+    coefficients = [Fraction(1)]
+    for node in nodes[:which] + nodes[which + 1 :]:
+        pairs = zip([Fraction(0), *coefficients], [*coefficients, Fraction(0)], strict=True)
+        coefficients = [(low - node * high) / (nodes[which] - node) for low, high in pairs]
+    return coefficients
+
+
+@functools.cache
+def half_polynomials(order: int) -> NDArray[np.float64]:
+    """[half, point, p]: the weight of ∫ u^p exp(−k u/2) du over 0 < u < 1.
+
+    u runs down from the half's upper end, across the half.
+    """
+    centres = range(1 - order // 2, 1 + order // 2)
+    halves = [[Fraction(top - 2 * centre) for centre in centres] for top in (2, 1)]
+    return np.array([[_lagrange(nodes, i) for i in range(order)] for nodes in halves], float) / 2
+
+
+@functools.cache
+def mean_stencils(order: int) -> NDArray[np.complex128]:
+    """[half, point]: for k = 0, the weight of the mass, plus i times that of its moment.
+
+    The moment is about centre 0.
+    """
+    powers, halves = np.arange(order), half_polynomials(order)
+    mass = halves @ (1 / (powers + 1))
+    moment = np.array([[1.0], [0.5]]) * mass - halves @ (0.5 / (powers + 2))
+    stencils = mass + 1j * moment
+    return np.vstack([stencils, stencils.sum(axis=0)])
+
+
+@functools.cache
+def extrapolation(points: int, layers: int) -> NDArray[np.float64]:
+    """[layer, point]: continues the polynomial through the last `points` cells past a face.
+
+    A centred stencil on the continued column is the one-sided stencil on the real one.
+    """
+    rows = [[Fraction(layer + 1 + i) for i in range(points)] for layer in range(layers)]
+    return np.array([[_lagrange(nodes, i)[0] for i in range(points)] for nodes in rows], float)
+
+
+@inner
+def _fill_moments(k: Any, modes: int, half_decay: Any, moments: Any) -> None:
+    """moments[p, i] = ∫ u^p exp(−b u) du over 0 < u < 1, with b = k[i]/2."""
+    top = len(moments) - 1
+    series = moments[top]
+    for i in range(modes):
+        half_decay[i] = math.exp(-k[i] / 2)
+        series[i] = 1.0
+    for term in range(_SERIES_TERMS, 0, -1):
+        scale = 0.5 / (top + 1 + term)
+        for i in range(modes):
+            series[i] = 1.0 + series[i] * k[i] * scale
+    for i in range(modes):
+        series[i] *= half_decay[i] / (top + 1)
+    for p in range(top, 0, -1):
+        lower, upper, scale = moments[p - 1], moments[p], 1.0 / p
+        for i in range(modes):
+            lower[i] = (0.5 * k[i] * upper[i] + half_decay[i]) * scale
+    for i in range(modes):
+        b = k[i] / 2
+        if b > _SERIES_LIMIT:
+            moments[0, i] = (1.0 - half_decay[i]) / b
+            for p in range(1, top + 1):
+                moments[p, i] = (p * moments[p - 1, i] - half_decay[i]) / b
+
+
+@inner
+def fill_weights(k: Any, modes: int, own: Any) -> None:
+    """Set `own.weights[part, point, i]`, `own.decay[i]` = exp(−k) and `own.scale[i]` = −1/2k."""
+    moments, half_decay, sums = own.moments, own.half_decay, own.sums
+    polynomials, weights, decay, scale = own.polynomials, own.weights, own.decay, own.scale
+    _fill_moments(k, modes, half_decay, moments)
+    near, far = sums[NEAR], sums[FAR]
+    for point in range(len(moments)):
+        for i in range(modes):
+            near[i] = far[i] = 0.0
+        for p in range(len(moments)):
+            a, b, moment = polynomials[NEAR, point, p], polynomials[FAR, point, p], moments[p]
+            for i in range(modes):
+                near[i] += a * moment[i]
+                far[i] += b * moment[i]
+        for part in range(3):
+            row, a, b = weights[part, point], 1.0 * (part != FAR), 1.0 * (part != NEAR)
+            for i in range(modes):
+                row[i] = a * near[i] + b * far[i] * half_decay[i]
+    for i in range(modes):
+        decay[i] = half_decay[i] ** 2
+        scale[i] = -0.5 / k[i] if k[i] > 0.0 else 0.0

@@ -1,0 +1,59 @@
+"""Communicators, threads, memory and pickling."""
+
+import os
+import tracemalloc
+
+import numba
+import numpy as np
+from mpi4py import MPI
+
+from numbapoisson import Box, Solver
+
+from .agreement import compare
+
+
+def many_solvers(comm):
+    """More than MPICH has communicators for. They are kept, so only `close` can free them."""
+    box, closed = Box((4, 4, 4), (1, 1, 1)), []
+    for _ in range(3000):
+        with Solver(box, comm=comm) as solver:
+            closed.append(solver)
+    compare(comm, box, None)
+
+
+def thread_share(comm):
+    box, cores = Box((8, 8, 8), (1, 1, 1)), len(os.sched_getaffinity(0))
+    for group in (comm, MPI.COMM_SELF):
+        with Solver(box, comm=group) as solver:
+            assert 1 <= solver.threads <= max(1, os.cpu_count() // comm.size)
+    assert numba.get_num_threads() == cores
+
+
+def two_threads_a_rank(comm):
+    box = Box((20, 18, 16), (1, 2, 3), omega=1.0)
+    with Solver(box, comm=comm) as solver:
+        assert solver.threads == 2  # the test sets NUMBA_NUM_THREADS
+    for method in ("vgf", "sweep"):
+        compare(
+            comm,
+            box,
+            (slice(None), slice(9 * comm.rank, 9 * comm.rank + 9), slice(None)),
+            method=method,
+        )
+
+
+def no_pickling_or_allocation(comm):
+    def refuse(*_):
+        raise AssertionError("a solve pickled")
+
+    box = Box((64, 64, 64), (1, 1, 1), omega=1.0)
+    for method in ("vgf", "sweep"):
+        with Solver(box, comm=comm, method=method) as solver:
+            rho = np.ones(box.shape)[solver.block]
+            out = solver.potential(rho, 0.1)
+            MPI.pickle.__init__(refuse, refuse)
+            tracemalloc.start()
+            solver.potential(rho, 0.2, out=out)
+            assert tracemalloc.get_traced_memory()[1] < rho.nbytes / 10
+            tracemalloc.stop()
+            MPI.pickle.__init__()
