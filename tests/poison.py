@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_WORKER = ("halves", "x_stage", "line", "factors", "derivative", "phases", "derivative_kx")
+_WORKER = ("halves", "x_stage", "x_lines", "y_lines", "factors", "derivative", "phases", "derivative_kx")
 _METHOD = ("lines", "force_lines", "spectra", "scratch", "faces", "strip", "stencil", "weights")
 
 

@@ -77,9 +77,13 @@ def _through_python(plan: Any) -> Executor:
     @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
     def callback(_: int, source: int, target: int) -> None:
         with lock:
-            ctypes.memmove(given.ctypes.data, source, given.nbytes)
+            for line in range(len(given)):
+                start = source + line * given.strides[0]
+                ctypes.memmove(given[line].ctypes.data, start, given[line].nbytes)
             plan.execute()
-            ctypes.memmove(target, result.ctypes.data, result.nbytes)
+            for line in range(len(result)):
+                start = target + line * result.strides[0]
+                ctypes.memmove(start, result[line].ctypes.data, result[line].nbytes)
 
     return Executor((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0), False, callback)
 
@@ -91,5 +95,5 @@ def executor(plan: Any) -> Executor:
 
 @inline
 def transform(pointers: tuple[int, int], source: int, target: int) -> None:
-    """Transform one aligned, contiguous line into another, by address. Nothing is normalised."""
+    """Transform a plan's batch of aligned lines, by address. Nothing is normalised."""
     call(pointers[0], (pointers[1], source, target))

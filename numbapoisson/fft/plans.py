@@ -1,15 +1,17 @@
-"""Plans for one complex line. They depend on its length alone, so all solvers share them."""
+"""Plans for a few contiguous complex lines at a time. All solvers share them."""
 
 from __future__ import annotations
 
 import functools
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyfftw
+from numpy.typing import NDArray
 
 from ..compiled.buffers import aligned_zeros
+from ..compiled.simd import lanes_of
 from .execute import Executor, executor
 
 PLANNERS = {"measure": "FFTW_MEASURE", "estimate": "FFTW_ESTIMATE"}
@@ -19,40 +21,59 @@ _PLANNING_SECONDS = 2.0
 _executors: list[Executor] = []
 
 
-class LinePlans(NamedTuple):
-    """The first argument of `transform` for each direction."""
+def batch_size(length: int, dtype: np.dtype[Any], lines: int) -> int:
+    """How many of some `lines` to transform in one call. It divides `lanes_of(dtype)`.
 
-    forward: tuple[int, int]
-    inverse: tuple[int, int]
-    direct: bool
+    FFTW's unrolled code for short lines vectorises across lines. Long ones gain nothing,
+    and are better one at a time in L1.
+    """
+    batch = lanes_of(dtype) if length <= 64 else 2 if length <= 128 else 1
+    return batch if lines >= batch else 1
+
+
+def line_plan(
+    length: int, batch: int, rows: tuple[NDArray[Any], NDArray[Any]], sign: int, planner: str
+) -> tuple[int, int]:
+    """The first argument of `transform`, from `batch` rows of `rows[0]` to those of `rows[1]`.
+
+    `sign` is that of the exponent: −1 forward, +1 inverse. The input is preserved.
+    """
+    pitches = tuple(array.shape[1] if batch > 1 else length for array in rows)
+    return _plan(length, batch, pitches, rows[0].dtype, sign, planner).pointers
 
 
 @functools.cache
-def line_plans(length: int, dtype: np.dtype[Any], planner: str) -> LinePlans:
-    """Out-of-place transforms of `length` complex numbers, which preserve their input."""
-    forward, inverse = pair = [
-        executor(
-            pyfftw.FFTW(
-                aligned_zeros((length,), dtype),
-                aligned_zeros((length,), dtype),
-                direction=direction,
-                flags=(PLANNERS[planner],),
-                threads=1,
-                planning_timelimit=_PLANNING_SECONDS,
-            )
+def _plan(
+    length: int,
+    batch: int,
+    pitches: tuple[int, ...],
+    dtype: np.dtype[Any],
+    sign: int,
+    planner: str,
+) -> Executor:
+    found = executor(
+        pyfftw.FFTW(
+            *(aligned_zeros((batch, pitch), dtype)[:, :length] for pitch in pitches),
+            direction="FFTW_FORWARD" if sign < 0 else "FFTW_BACKWARD",
+            flags=(PLANNERS[planner],),
+            threads=1,
+            planning_timelimit=_PLANNING_SECONDS,
         )
-        for direction in ("FFTW_FORWARD", "FFTW_BACKWARD")
-    ]
-    _executors.extend(pair)
-    direct = forward.direct and inverse.direct
-    if not direct:
+    )
+    _executors.append(found)
+    if not found.direct:
         warnings.warn(
             f"pyFFTW {pyfftw.__version__} does not have the Cython interface of 0.15, so "
             "transforms go through its execute(): the same results, many times slower",
             RuntimeWarning,
-            stacklevel=2,
+            stacklevel=1,
         )
-    return LinePlans(forward.pointers, inverse.pointers, direct)
+    return found
+
+
+def has_fast_path() -> bool:
+    """Whether compiled code executes pyFFTW's plans directly."""
+    return _plan(2, 1, (2, 2), np.dtype(np.complex128), -1, "estimate").direct
 
 
 def fast_length(length: int) -> int:

@@ -15,7 +15,7 @@ from ..compiled.decorators import Function, entry, inner
 from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
 from ..compiled.threads import pool_state, run_workers
-from ..fft.plans import line_plans
+from ..fft.plans import batch_size, line_plan
 from ..kernels.shear import remap_code
 from ..vertical.method import ColumnGrid, new_columns, plane_margin
 from .pieces import PIECE_WORDS, X, Y, Z
@@ -24,8 +24,8 @@ from .settings import Settings
 from .y_passes import forward_pass, gradient_pass, inverse_pass
 
 # A window should stay in L2, and yet be wide enough for memory to stream.
-_WINDOW_BYTES = 320 * 1024
-_LEAST_WINDOW_ROWS = 32
+_WINDOW_BYTES = 640 * 1024
+_LEAST_WINDOW_ROWS = 64
 _SHORT_WINDOW_BYTES = 16 * 1024
 
 
@@ -119,7 +119,6 @@ def _window_rows(row_bytes: int, lanes: int, needed: int) -> int:
 
 def _new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
     box, (nx, ny, nz), lanes = settings.box, settings.shape, lanes_of(grid.dtype)
-    x_plans, y_plans = (line_plans(n, grid.dtype, settings.planner) for n in (nx, ny))
     is_sheet = len(box.shape) == 2
     # Columns are solved in units of `grid.unit`. Half of the scale goes on the way in and half
     # on the way out, so that float32 neither overflows nor underflows in cgs units.
@@ -142,10 +141,6 @@ def _new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
         scale_in=scale / (2 * nx * ny),
         scale_out=scale,
         stress_scale=2.0 / nz,  # each ky > 0 stands for −ky too
-        x_forward=x_plans.forward,
-        x_inverse=x_plans.inverse,
-        y_forward=y_plans.forward,
-        y_inverse=y_plans.inverse,
         forward_kernel=0,
         plane_kernel=0,
         column_kernel=0,
@@ -183,27 +178,33 @@ def _new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
 def _new_worker(
     settings: Settings, grid: ColumnGrid, plan: Struct, own: Struct, pencil: int, flow: NDArray[Any]
 ) -> Struct:
-    dtype, lanes, ny = grid.dtype, lanes_of(grid.dtype), settings.shape[Y]
+    dtype, lanes, ny, modes = grid.dtype, lanes_of(grid.dtype), settings.shape[Y], grid.modes
     half = padded_length(ny // 2 + 1 + plan.margins[Y], dtype)
     pairs = _window_rows(2 * half * dtype.itemsize, lanes, (pencil + 1) // 2)
-    halves = aligned_zeros((2 * pairs, half), dtype)
-    x_length = grid.modes + 2 * plan.margins[X]
+    y_stage = aligned_zeros((pairs, 2 * half), dtype)
+    y_lines = padded_rows(batch_size(ny, dtype, (pencil + 1) // 2), ny + 2 * lanes, dtype)
+    x_length = modes + 2 * plan.margins[X]
     x_rows = _window_rows(x_length * dtype.itemsize, lanes, grid.planes + 2 * grid.ghosts)
+    x_lines = padded_rows(batch_size(modes, dtype, grid.planes), modes, dtype)
     plan.short_window = min(plan.short_window, x_rows)
-    factors, derivative = padded_rows(2, grid.modes, dtype)
     return Struct(
         plan=plan,
         columns=new_columns(grid, settings.halo),
         method_address=own.address,  # untyped, so that all methods share the compiled passes
         flow=flow,
         real=np.zeros(0, grid.real),
-        halves=halves,
-        y_stage=halves.reshape(pairs, 2 * half),
+        y_stage=y_stage,
+        halves=y_stage.reshape(2 * pairs, half),
+        y_lines=y_lines,
+        y_forward=line_plan(ny, len(y_lines), (y_stage, y_lines), -1, grid.planner),
+        y_inverse=line_plan(ny, len(y_lines), (y_lines, y_stage), 1, grid.planner),
         x_stage=padded_rows(x_rows, x_length, dtype),
-        line=aligned_zeros((max(grid.modes, ny) + 3 * lanes,), dtype),
-        phases=padded_rows(2, grid.modes, dtype),
+        x_lines=x_lines,  # with the pitch of a plane's rows, as has `derivative`
+        x_forward=line_plan(modes, len(x_lines), (x_lines, x_lines), -1, grid.planner),
+        x_inverse=line_plan(modes, len(x_lines), (x_lines, x_lines), 1, grid.planner),
+        phases=padded_rows(2, modes, dtype),
         ghost_phases=np.zeros(settings.ghosts[X], dtype),
-        derivative_kx=np.zeros(grid.modes),
-        factors=factors,
-        derivative=derivative,
+        derivative_kx=np.zeros(modes),
+        factors=padded_rows(1, modes, dtype)[0],
+        derivative=aligned_zeros(x_lines.shape, dtype),
     )

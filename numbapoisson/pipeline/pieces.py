@@ -69,14 +69,17 @@ def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: A
         for i in range(rows):
             copy_bytes(target[0] + i * target[1], source[0] + i * source[1], count * size)
     elif far[2] == size and near[1] == size and min(rows, count) >= side:
+        adjoining = 0 < far[1] <= (count + 2 * side) * size
         # The last tile in each direction overlaps its neighbour, which spares a ragged edge.
         for band in range(0, rows, side):
             i = min(band, rows - side)
+            ahead = far[0] + (i + side) * far[1]
             for tile in range(0, count, side):
                 j = min(tile, count - side)
                 there, here = far[0] + i * far[1] + j * size, near[0] + i * size + j * near[2]
-                for ahead in range(side, 2 * side):
-                    prefetch(there + ahead * far[1])
+                for line in range(side):  # the next band, as one stream if its rows adjoin
+                    step = (tile + line) * side * size if adjoining else line * far[1] + tile * size
+                    prefetch(ahead + step)
                 if direction == GATHER:
                     transpose_tile(here, near[2], there, far[1], like)
                 else:

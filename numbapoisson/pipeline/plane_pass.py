@@ -50,18 +50,19 @@ def begin_plane(work: Any, m: int) -> None:
 @inner
 def load_rows(work: Any, m: int, rows: tuple[int, int]) -> None:
     """Bring the heights in the range `rows` into the plane, as functions of kx."""
-    plan, columns, stage, line = work.plan, work.columns, work.x_stage, work.line
+    plan, columns, stage, lines = work.plan, work.columns, work.x_stage, work.x_lines
     plane, clock, along = columns.plane, columns.clock, (plan.lo[X], plan.hi[X])
     width, phases = _rows_at_once(work, rows), work.phases[0]
     for first in range(rows[0], rows[1], width):
         last = min(first + width, rows[1])
-        lines = stage if plan.from_x else plane[columns.origin + first :]
-        move_lines(plan.source, (_AXES, m, (first, last), along), lines, 0, GATHER)
+        landing = stage if plan.from_x else plane[columns.origin + first :]
+        move_lines(plan.source, (_AXES, m, (first, last), along), landing, 0, GATHER)
         lap(clock, PACKING)
-        for z in range(first, last if plan.from_x else first):
-            _multiply(stage[z - first], phases, along[1], line, 0)
+        for z in range(first, last if plan.from_x else first, len(lines)):
+            for n in range(len(lines)):
+                _multiply(stage[z - first + n], phases, along[1], lines[n], 0)
             spectrum = address_of(plane, (columns.origin + z, 0))
-            transform(plan.x_forward, address_of(line, 0), spectrum)
+            transform(work.x_forward, address_of(lines, (0, 0)), spectrum)
         lap(clock, TRANSFORMS)
 
 
@@ -80,7 +81,7 @@ def _extend_rows(work: Any, count: int) -> None:
 
 @inner
 def _store_field(work: Any, m: int, slot: int) -> None:
-    plan, columns, stage, line = work.plan, work.columns, work.x_stage, work.line
+    plan, columns, stage, lines = work.plan, work.columns, work.x_stage, work.x_lines
     field, modes, clock, margin = plan.fields[slot], columns.modes, columns.clock, plan.margins[X]
     plane = columns.force if field == FORCE_Z else columns.plane
     rows = plan.target_z if field == POTENTIAL else (plan.lo[Z], plan.hi[Z])
@@ -92,17 +93,20 @@ def _store_field(work: Any, m: int, slot: int) -> None:
     width, along = _rows_at_once(work, rows), (plan.lo[X] - ghosts, plan.hi[X] + ghosts)
     for first in range(rows[0], rows[1], width):
         last = min(first + width, rows[1])
-        for z in range(first, last):
-            spectrum, staged = plane[columns.origin + z], stage[z - first]
+        for z in range(first, last, len(lines)):
+            spectra, row = plane, columns.origin + z
             if field != POTENTIAL:
-                _multiply(spectrum, factors, modes, derivative, 0)
-                spectrum = derivative
+                for n in range(len(lines)):
+                    _multiply(plane[row + n], factors, modes, derivative[n], 0)
+                spectra, row = derivative, 0
             if plan.to_x:
-                transform(plan.x_inverse, address_of(spectrum, 0), address_of(line, 0))
-                _multiply(line, phases, modes, staged, margin)
-            else:
-                for i in range(0, modes, lanes(stage)):
-                    store(staged, margin + i, load(spectrum, i))
+                transform(work.x_inverse, address_of(spectra, (row, 0)), address_of(lines, (0, 0)))
+            for n in range(len(lines)):
+                if plan.to_x:
+                    _multiply(lines[n], phases, modes, stage[z - first + n], margin)
+                else:
+                    for i in range(0, modes, lanes(stage)):
+                        store(stage, (z - first + n, margin + i), load(spectra, (row + n, i)))
         lap(clock, TRANSFORMS)
         if ghosts:
             _extend_rows(work, last - first)

@@ -38,10 +38,22 @@ def _next_window(work: Any) -> tuple[Any, int, tuple[int, int]]:
     return (slab_axis, across, Y), slab, (first, last)
 
 
+@inline
+def _split_halves(line: Any, ny: int, halves: Any, pair: int) -> None:
+    """Take twice the half spectra of a and b from that of a + ib, which starts one vector in."""
+    side = lanes(line)
+    line[side + ny] = line[side]
+    # Downwards, so that the value just written has left the store buffer when it is read.
+    for m in range(ny // 2 // side * side, -1, -side):
+        mode, partner = load(line, side + m), mirrored(load(line, ny - m + 1))
+        store(halves, (2 * pair, m), mode + partner)
+        store(halves, (2 * pair + 1, m), times_i(partner - mode))
+
+
 def forward_pass(work: Any) -> None:
     """Write twice the half spectrum of the real `plan.source` to `plan.target`."""
     plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
-    ny, side, line = plan.shape[Y], lanes(stage), work.line
+    ny, side, lines = plan.shape[Y], lanes(stage), work.y_lines
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
@@ -54,15 +66,14 @@ def forward_pass(work: Any) -> None:
                 stage[count // 2, j] = 0
         move_pairs(plan.source, (axes, slab, across, (0, ny)), stage, 0, GATHER, work.real)
         lap(clock, PACKING)
-        for pair in range((count + 1) // 2):
-            transform(plan.y_forward, address_of(stage, (pair, 0)), address_of(line, side))
-            line[side + ny] = total = line[side]
-            if total.real - total.real != 0 or total.imag - total.imag != 0:
-                plan.not_finite = 1
-            for m in range(0, modes, side):
-                mode, partner = load(line, side + m), mirrored(load(line, ny - m + 1))
-                store(halves, (2 * pair, m), mode + partner)
-                store(halves, (2 * pair + 1, m), times_i(partner - mode))
+        pairs = (count + 1) // 2
+        for first in range(0, pairs, len(lines)):
+            transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
+            for pair in range(first, min(first + len(lines), pairs)):
+                total = lines[pair - first, side]
+                if total.real - total.real != 0 or total.imag - total.imag != 0:
+                    plan.not_finite = 1
+                _split_halves(lines[pair - first], ny, halves, pair)
         lap(clock, TRANSFORMS)
         move_lines(plan.target, (axes, slab, across, (0, modes)), halves, 0, SCATTER)
         lap(clock, PACKING)
@@ -90,7 +101,7 @@ def _join_halves(halves: Any, pair: int, ny: int, line: Any) -> None:
 def inverse_pass(work: Any) -> None:
     """Write the field whose half spectrum is `plan.source` to `plan.target`, with y ghosts."""
     plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
-    ny, ghosts, margin, line = plan.shape[Y], plan.ghosts[Y], plan.margins[Y], work.line
+    ny, ghosts, margin, lines = plan.shape[Y], plan.ghosts[Y], plan.margins[Y], work.y_lines
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
@@ -102,12 +113,14 @@ def inverse_pass(work: Any) -> None:
             halves[count, m] = 0
         move_lines(plan.source, (axes, slab, across, (0, modes)), halves, 0, GATHER)
         lap(clock, PACKING)
-        for pair in range((count + 1) // 2):
-            _join_halves(halves, pair, ny, line)
-            transform(plan.y_inverse, address_of(line, 0), address_of(stage, (pair, margin)))
+        pairs = (count + 1) // 2
+        for first in range(0, pairs, len(lines)):
+            for pair in range(first, min(first + len(lines), pairs)):
+                _join_halves(halves, pair, ny, lines[pair - first])
+            transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
         lap(clock, TRANSFORMS)
         if ghosts:
-            for pair in range((count + 1) // 2):
+            for pair in range(pairs):
                 for j in range(ghosts):
                     stage[pair, margin - 1 - j] = stage[pair, margin + ny - 1 - j]
                     stage[pair, margin + ny + j] = stage[pair, margin + j]

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.buffers import padded_copy, padded_rows
+from ..compiled.buffers import aligned_zeros, padded_copy, padded_rows
 from ..compiled.clock import COLUMNS, GHOSTS, lap
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, prefetch
 from ..compiled.simd import (
+    VECTOR_BYTES,
     conjugate,
     lanes,
     lanes_of,
@@ -30,7 +31,7 @@ from ..compiled.simd import (
 )
 from ..compiled.struct import Struct
 from ..fft.execute import transform
-from ..fft.plans import line_plans
+from ..fft.plans import batch_size, line_plan
 from ..kernels.ghosts import vacuum_factors
 from ..kernels.green import enclosure_terms, truncated_green, truncated_mean_green
 from .method import ColumnGrid
@@ -54,74 +55,79 @@ def new_convolution(grid: ColumnGrid, length: int, parts: int, enclosure: float)
         sine = np.where(half_turns % 1 == 0, 0.0, np.sin(np.pi * half_turns))
         mean_green = np.vectorize(truncated_mean_green)(kz, enclosure)
     twiddles = np.exp(-2j * np.pi * np.outer(np.arange(parts), np.arange(length)) / period)
-    plans = line_plans(length, grid.dtype, grid.planner)
-    side = lanes_of(grid.dtype)
+    side, batch = lanes_of(grid.dtype), batch_size(length, grid.dtype, grid.modes)
+    lines = padded_rows(side, length + side, grid.dtype)
     return Struct(
         length=length,
         enclosure=float(enclosure),
-        forward=plans.forward,
-        inverse=plans.inverse,
+        forward=line_plan(length, batch, (lines, lines), -1, grid.planner),
+        inverse=line_plan(length, batch, (lines, lines), 1, grid.planner),
         kz2=padded_copy(kz**2, grid.real, fill=1.0),
         cosine=padded_copy(cosine, grid.real),
         kz_sine=padded_copy(kz * sine, grid.real),
         mean_green=padded_copy(mean_green, grid.real),
         minus_kz=padded_copy(np.where(2 * index == period, 0.0, -kz), grid.real),
         twiddles=padded_copy(twiddles, grid.dtype),
-        lines=padded_rows(side, length, grid.dtype),
-        force_lines=padded_rows(side, length, grid.dtype),
-        spectra=padded_rows(parts, length + side, grid.dtype),
-        scratch=padded_rows(1, length, grid.dtype)[0],
+        lines=lines,
+        force_lines=aligned_zeros(lines.shape, grid.dtype),
+        spectra=aligned_zeros((parts, batch, lines.shape[1]), grid.dtype),
+        scratch=aligned_zeros((batch, lines.shape[1]), grid.dtype),
         faces=padded_rows(2, grid.modes, grid.dtype),
         factors=padded_rows(2, grid.modes, grid.real),
     )
 
 
 @inline
-def _to_spectra(own: Any, line: Any) -> None:
+def _to_spectra(own: Any, lines: Any, first: int) -> None:
     spectra, twiddles, scratch = own.spectra, own.twiddles, own.scratch
-    transform(own.forward, address_of(line, 0), address_of(spectra, (0, 0)))
+    transform(own.forward, address_of(lines, (first, 0)), address_of(spectra, (0, 0, 0)))
     for part in range(1, len(spectra)):
-        for j in range(0, own.length, lanes(line)):
-            store(scratch, j, product(load(line, j), load(twiddles, (part, j))))
-        transform(own.forward, address_of(scratch, 0), address_of(spectra, (part, 0)))
+        for n in range(len(scratch)):
+            for j in range(0, own.length, lanes(lines)):
+                twisted = product(load(lines, (first + n, j)), load(twiddles, (part, j)))
+                store(scratch, (n, j), twisted)
+        transform(own.forward, address_of(scratch, (0, 0)), address_of(spectra, (part, 0, 0)))
 
 
 @inline
-def _from_spectra(own: Any, line: Any) -> None:
+def _from_spectra(own: Any, lines: Any, first: int) -> None:
     spectra, twiddles, scratch = own.spectra, own.twiddles, own.scratch
-    transform(own.inverse, address_of(spectra, (0, 0)), address_of(line, 0))
+    transform(own.inverse, address_of(spectra, (0, 0, 0)), address_of(lines, (first, 0)))
     for part in range(1, len(spectra)):
-        transform(own.inverse, address_of(spectra, (part, 0)), address_of(scratch, 0))
-        for j in range(0, own.length, lanes(line)):
-            untwisted = product(load(scratch, j), conjugate(load(twiddles, (part, j))))
-            store(line, j, load(line, j) + untwisted)
+        transform(own.inverse, address_of(spectra, (part, 0, 0)), address_of(scratch, (0, 0)))
+        for n in range(len(scratch)):
+            for j in range(0, own.length, lanes(lines)):
+                untwisted = product(load(scratch, (n, j)), conjugate(load(twiddles, (part, j))))
+                store(lines, (first + n, j), load(lines, (first + n, j)) + untwisted)
 
 
 @inline
-def _apply_green(own: Any, k: float) -> None:
+def _apply_green(own: Any, n: int, k: float) -> None:
     spectra, kz2, cosine, kz_sine = own.spectra, own.kz2, own.cosine, own.kz_sine
     side, scale = lanes(spectra), 1.0 / (len(spectra) * own.length)
     change, tail = enclosure_terms(k, own.enclosure)
     for part in range(len(spectra)):
+        spectrum = spectra[part, n]
         for j in range(0, own.length, 2 * side):
-            at, after = (part, j), (part, j + side)
+            at = (part, j)
             if k == 0.0:
                 green = load(own.mean_green, at) * scale
             else:
                 k2 = load(kz2, at) + k * k
                 green = truncated_green(k2, load(cosine, at), load(kz_sine, at), change, tail)
                 green = green * scale
-            store(spectra, at, load(spectra, at) * spread_low(green))
-            store(spectra, after, load(spectra, after) * spread_high(green))
+            store(spectrum, j, load(spectrum, j) * spread_low(green))
+            store(spectrum, j + side, load(spectrum, j + side) * spread_high(green))
 
 
 @inline
 def _differentiate(own: Any) -> None:
     spectra, minus_kz = own.spectra, own.minus_kz
     for part in range(len(spectra)):
-        for j in range(0, own.length, lanes(spectra)):
-            at = (part, j)
-            store(spectra, at, times_i(load(spectra, at)) * spread(minus_kz, at))
+        for n in range(spectra.shape[1]):
+            for j in range(0, own.length, lanes(spectra)):
+                at = (part, n, j)
+                store(spectra, at, times_i(load(spectra, at)) * spread(minus_kz, (part, j)))
 
 
 @inline
@@ -135,21 +141,25 @@ def _lines_to_plane(lines: Any, plane: Any, origin: int, nz: int, first: int) ->
 def convolve(columns: Any, own: Any) -> None:
     """Replace ρ by its convolution with the Green's function, and set the force if asked."""
     plane, lines, origin, nz = columns.plane, own.lines, columns.origin, columns.nz
-    side, step = lanes(plane), plane.strides[0]
+    side, step, batch = lanes(plane), plane.strides[0], len(own.scratch)
     for first in range(0, columns.modes, side):
         for z in range(0, nz, side):
             tile = address_of(plane, (origin + z, first))
             transpose_tile(address_of(lines, (0, z)), lines.strides[0], tile, step, plane)
-        for lane in range(min(side, columns.modes - first)):
-            line = lines[lane]
+        for lane in range(0, min(side, columns.modes - first), batch):
+            # Fetch a share of the next columns while these are transformed.
+            for z in range(lane * nz // side, (lane + batch) * nz // side):
+                prefetch(address_of(plane, (origin + z, first)) + VECTOR_BYTES)
             for z in range(nz, own.length):
-                line[z] = 0
-            _to_spectra(own, line)
-            _apply_green(own, columns.k[first + lane])
-            _from_spectra(own, line)
+                for n in range(batch):
+                    lines[lane + n, z] = 0
+            _to_spectra(own, lines, lane)
+            for n in range(batch):
+                _apply_green(own, n, columns.k[first + lane + n])
+            _from_spectra(own, lines, lane)
             if columns.with_force:
                 _differentiate(own)
-                _from_spectra(own, own.force_lines[lane])
+                _from_spectra(own, own.force_lines, lane)
         _lines_to_plane(lines, plane, origin, nz, first)
         if columns.with_force:
             _lines_to_plane(own.force_lines, columns.force, origin, nz, first)
