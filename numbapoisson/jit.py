@@ -80,7 +80,7 @@ def _request(handle: Array, rho: Array, t: float, phi: Any, g: Any) -> None:
     gx, gy, gz = handle[h.GHOSTS], handle[h.GHOSTS + 1], handle[h.GHOSTS + 2]
     shape = _first(rho, (nx, ny, nz))
     padded = _first(rho, (nx + 2 * gx, ny + 2 * gy, nz + 2 * gz))
-    if rho.shape != shape and rho.shape != padded:  # noqa: PLR1714
+    if rho.shape != shape and rho.shape != padded:
         raise ShapeError("rho", rho.shape, shape, padded)
     table = np.zeros((h.REQUEST_ROWS, PIECE_WORDS), np.int64)
     _describe(table[h.DENSITY], rho, (0, 0, 0) if rho.shape == shape else (-gx, -gy, -gz))

@@ -88,7 +88,7 @@ class Solver:
         )
         pipeline: LocalPipeline | DistributedPipeline
         if comm is not None:
-            from .mpi.start import open_pipeline  # noqa: PLC0415  # importing it starts MPI
+            from .mpi.start import open_pipeline  # importing it starts MPI
 
             pipeline = open_pipeline(comm, read_settings, block, threads)
         elif block is not None:

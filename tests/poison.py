@@ -2,8 +2,17 @@
 
 import numpy as np
 
-_WORKER = ("halves", "x_stage", "x_lines", "y_lines", "factors", "derivative", "phases", "derivative_kx")
-_METHOD = ("lines", "force_lines", "spectra", "scratch", "faces", "strip", "stencil", "weights")
+_WORKER = (
+    "halves",
+    "x_stage",
+    "x_lines",
+    "y_lines",
+    "factors",
+    "derivative",
+    "phases",
+    "derivative_kx",
+)
+_METHOD = ("lines", "force_lines", "spectra", "scratch", "faces", "strip", "weights")
 
 
 def poison(solver):

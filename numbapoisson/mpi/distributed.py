@@ -19,6 +19,7 @@ from ..pipeline.plane_pass import POTENTIAL
 from ..pipeline.request import Request, output_origin
 from ..pipeline.settings import Settings
 from .agreement import raise_together, require_equal
+from .kernels import add_mpi_kernels
 from .layout import Layout, Move
 from .messages import (
     ARRIVALS,
@@ -29,7 +30,7 @@ from .messages import (
     pass_extents,
 )
 from .scan import Scan
-from .transpose import Transpose, copy_pass
+from .transpose import Transpose
 
 _NOWHERE = ((0, 0, 0), (0, 0, 0))
 
@@ -55,8 +56,9 @@ class DistributedPipeline:
         # z pencils have planes of another shape, and so passes with scratch of their own.
         self._all_passes = [Passes(settings, threads, extent, flow) for extent in extents]
         self.passes, self._column_passes = self._all_passes[0], self._all_passes[-1]
-        self._copy_kernel = self.passes.compile(copy_pass)
-        self._outflow_kernel = self._scan.attach(self.passes) if self._scan else 0
+        add_mpi_kernels(self.passes, settings)
+        if self._scan:
+            self.passes.plan.wavenumbers = self._scan.wavenumbers
         self._routes: dict[tuple[int, ...], list[Transpose]] = {}
         self._x_pencil = tuple(map(tuple, layout.x_pencils[comm.rank].tolist()))
         self._communication = 0.0
@@ -146,7 +148,7 @@ class DistributedPipeline:
         region = self._x_pencil if in_x_pencils else arrived.wanted
         members = {"source": arrived.incoming, "source_z": _heights(arrived.wanted)}
         if self._scan:
-            passes.run(self._outflow_kernel, region, **members)
+            passes.run(passes.plan.outflow_kernel, region, **members)
             self._timed(self._scan.run)
         longest = max((len(transpose.outgoing) for transpose in exits), default=0)
         targets = np.zeros((len(exits), longest, PIECE_WORDS), np.int64)
@@ -201,7 +203,7 @@ class DistributedPipeline:
 
     def _copy(self, region: Any, source: NDArray[np.int64], target: NDArray[np.int64]) -> None:
         if len(source) and len(target):
-            self.passes.run(self._copy_kernel, region, source=source, target=target)
+            self.passes.run(self.passes.plan.copy_kernel, region, source=source, target=target)
 
     def _reduce(self, values: list[Any], operation: MPI.Op) -> list[float]:
         numbers = np.array(values, np.float64)

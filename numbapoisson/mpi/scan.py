@@ -8,46 +8,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..compiled.clock import COLUMNS, IDLE, lap
-from ..compiled.decorators import entry
-from ..compiled.pointers import call, take_ticket
-from ..pipeline.passes import Passes
 from ..pipeline.pieces import X, Y, Z
-from ..pipeline.plane_pass import begin_plane, load_rows
-from ..vertical.sweep import DOWN, UP, sweep_outflow
+from ..vertical.sweep import DOWN, UP
 from .layout import Layout, scan_distances
 from .messages import message_spans
-
-#: exp(−k d) is below rounding once k d exceeds this, so planes further from an end are not read.
-_REACH = 40.0
-
-
-def outflow_pass(work: Any) -> None:
-    """Set `work.flow` to U at this part's top and D at its bottom, where a neighbour needs them."""
-    plan, columns, flow = work.plan, work.columns, work.flow
-    lo, hi, (first, last), halo = plan.lo[Z], plan.hi[Z], plan.source_z, plan.margins[Z]
-    lap(columns.clock, IDLE)
-    while True:
-        m = plan.lo[Y] + take_ticket(plan.tickets)
-        if m >= plan.hi[Y]:
-            return
-        begin_plane(work, m)
-        reach = int(min(hi - lo, _REACH / (m * plan.ky_step) + 1)) if m else hi - lo
-        top_rows, bottom_rows = reach if hi < plan.shape[Z] else 0, reach if lo > 0 else 0
-        gap_start = min(lo + bottom_rows + halo, last) if bottom_rows else first
-        load_rows(work, m, (first, gap_start))
-        load_rows(work, m, (max(hi - top_rows - halo, gap_start) if top_rows else last, last))
-        call(plan.outflow_kernel, (columns, work.method_address, top_rows, bottom_rows))
-        for i in range(plan.shape[X]):
-            plan.wavenumbers[m - plan.lo[Y], i] = columns.k[i]
-            for direction in range(2):
-                flow[direction, m - plan.lo[Y], i] = columns.flow[direction, i]
-        lap(columns.clock, COLUMNS)
 
 
 class Scan:
@@ -62,15 +30,6 @@ class Scan:
         self.flow = np.zeros((2, hi[Y] - lo[Y], layout.shape[X]), dtype)
         self._arrived = np.zeros_like(self.flow)
         self.wavenumbers, self._decay = np.zeros((2, *self.flow.shape[1:]))
-
-    def attach(self, passes: Passes) -> int:
-        """Prepare `passes`, which were made with our `flow`; return the outflow pass's address."""
-        columns, own, count = passes.workers[0].columns, passes.methods[0], numba.int64
-        passes.plan.wavenumbers = self.wavenumbers
-        passes.plan.outflow_kernel = entry(
-            sweep_outflow, columns.type, own.type, count, count
-        ).address
-        return passes.compile(outflow_pass)
 
     def run(self) -> None:
         """The first round passes the outflow on; each later one doubles the layers summed."""

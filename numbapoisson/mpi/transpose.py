@@ -1,4 +1,4 @@
-"""One planned change of layout: its piece tables, its messages, and packing for real fields."""
+"""One planned change of layout: its piece tables and its messages."""
 
 from __future__ import annotations
 
@@ -8,19 +8,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..compiled.clock import IDLE, PACKING, lap
-from ..compiled.pointers import take_ticket
 from ..pipeline.pieces import (
-    HI,
-    LO,
     PIECE_WORDS,
-    SCATTER,
-    STRIDES,
-    Y,
-    Z,
-    cell_address,
-    common_range,
-    copy_2d,
 )
 from .layout import Move
 from .messages import Parcel, plan_mail
@@ -69,26 +58,3 @@ class Transpose:
 
 def _pieces(parcels: list[Parcel], buffer: Bytes) -> list[tuple[int, ...]]:
     return [(buffer.ctypes.data + p.offset, *p.region.flat, *p.strides) for p in parcels]
-
-
-def copy_pass(work: Any) -> None:
-    """Copy what the real pieces of `plan.source` and `plan.target` share, slab by slab."""
-    plan = work.plan
-    axes = (Z - plan.fast_axis, Y, plan.fast_axis)
-    lap(work.columns.clock, IDLE)
-    while True:
-        slab = plan.lo[axes[0]] + take_ticket(plan.tickets)
-        if slab >= plan.hi[axes[0]]:
-            break
-        for source in plan.source:
-            for target in plan.target:
-                a0, a1 = common_range(target, axes[0], (source[LO + axes[0]], source[HI + axes[0]]))
-                j0, j1 = common_range(target, Y, (source[LO + Y], source[HI + Y]))
-                b0, b1 = common_range(target, axes[2], (source[LO + axes[2]], source[HI + axes[2]]))
-                if a0 <= slab < a1 and j0 < j1 and b0 < b1:
-                    there = cell_address(target, axes, (slab, j0, b0))
-                    here = cell_address(source, axes, (slab, j0, b0))
-                    far = (there, target[STRIDES + Y], target[STRIDES + axes[2]])
-                    near = (here, source[STRIDES + Y], source[STRIDES + axes[2]])
-                    copy_2d(far, near, (j1 - j0, b1 - b0), SCATTER, work.real)
-    lap(work.columns.clock, PACKING)

@@ -169,8 +169,10 @@ def _new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
         from_x=1,
         solve=1,
         to_x=1,
-        # For a sweep whose columns span ranks:
+        # Under MPI only:
+        copy_kernel=0,
         outflow_kernel=0,
+        column_outflow_kernel=0,
         wavenumbers=np.zeros((0, 0)),
     )
 

@@ -71,7 +71,6 @@ class Sweep(Method):
             weights=padded_rows(3 * order, modes, grid.real).reshape(3, order, -1),
             decay=aligned_zeros((modes,), grid.real),
             scale=aligned_zeros((modes,), grid.real),
-            stencil=aligned_zeros((3 * order, side), grid.dtype),
             strip=aligned_zeros((grid.planes + 2, 2 * side), grid.dtype),
             mean=np.zeros((grid.planes + 2, 2), np.complex128),
         )
@@ -94,15 +93,6 @@ def _prepare_plane(columns: Any, own: Any) -> None:
 
 
 @inline
-def _load_stencil(own: Any, i: int) -> None:
-    """Put the weights of the vector of columns from `i` side by side, ready to multiply."""
-    weights, stencil, order = own.weights, own.stencil, 2 * own.halo
-    for part in range(3):
-        for point in range(order):
-            store(stencil, (part * order + point, 0), spread(weights, (part, point, i)))
-
-
-@inline
 def _parts(j: int, nz: int) -> tuple[int, int]:
     """The part of interval j that is in the box, as the upward and the downward sweep see it."""
     if j < 0:
@@ -110,20 +100,52 @@ def _parts(j: int, nz: int) -> tuple[int, int]:
     return (FAR, NEAR) if j == nz - 1 else (WHOLE, WHOLE)
 
 
-@inline
-def _integrals(plane: Any, row: int, i: int, stencil: Any, halo: int, j: int, nz: int) -> Any:
-    """What interval j, which starts at `row`, adds to U and to D, for a vector of columns."""
-    up_part, down_part = _parts(j, nz)
-    order = 2 * halo
+@inner
+def _face_integrals(columns: Any, own: Any, j: int, i: int) -> Any:
+    """`_integrals` for an interval that crosses a face."""
+    plane, weights, order = columns.plane, own.weights, 2 * own.halo
+    up_part, down_part = _parts(j, columns.nz)
     up, down = zeros(plane), zeros(plane)
-    for point in range(halo):
-        twin = order - 1 - point
-        low, high = load(plane, (row + 1 - halo + point, i)), load(plane, (row + halo - point, i))
-        first, last = up_part * order + point, up_part * order + twin
-        up = up + (low * load(stencil, (first, 0)) + high * load(stencil, (last, 0)))
-        first, last = down_part * order + point, down_part * order + twin
-        down = down + (high * load(stencil, (first, 0)) + low * load(stencil, (last, 0)))
+    for point in range(order):
+        rho = load(plane, (columns.origin + j + 1 - own.halo + point, i))
+        up = up + rho * spread(weights, (up_part, point, i))
+        down = down + rho * spread(weights, (down_part, order - 1 - point, i))
     return up, down
+
+
+@inline
+def _weight_pair(own: Any, distance: int, i: int) -> Any:
+    """The even and odd weights of the two points `distance` beyond an interval's ends."""
+    distance = min(distance, own.halo - 1)
+    low = spread(own.weights, (WHOLE, own.halo - 1 - distance, i))
+    high = spread(own.weights, (WHOLE, own.halo + distance, i))
+    return (high + low) * 0.5, (high - low) * 0.5
+
+
+@inline
+def _stencil(own: Any, i: int) -> Any:
+    """The weights of the vector of columns from `i`, as values that can stay in registers."""
+    inner_pairs = _weight_pair(own, 0, i), _weight_pair(own, 1, i)
+    return (*inner_pairs, _weight_pair(own, 2, i), _weight_pair(own, 3, i))
+
+
+@inline
+def _add_pair(sums: Any, plane: Any, row: int, i: int, distance: int, weights: Any) -> Any:
+    low, high = load(plane, (row - distance, i)), load(plane, (row + 1 + distance, i))
+    return sums[0] + (high + low) * weights[0], sums[1] + (high - low) * weights[1]
+
+
+@inline
+def _integrals(plane: Any, row: int, i: int, stencil: Any, halo: int) -> Any:
+    """What the interval above `row` adds to U and to D, for a vector of columns."""
+    sums = _add_pair((zeros(plane), zeros(plane)), plane, row, i, 0, stencil[0])
+    if halo > 1:
+        sums = _add_pair(sums, plane, row, i, 1, stencil[1])
+    if halo > 2:
+        sums = _add_pair(sums, plane, row, i, 2, stencil[2])
+    if halo > 3:
+        sums = _add_pair(sums, plane, row, i, 3, stencil[3])
+    return sums[0] + sums[1], sums[0] - sums[1]
 
 
 @inner
@@ -152,14 +174,16 @@ def _sweep_mean(columns: Any, own: Any, first: int) -> None:
 
 @inner
 def _sweep_vector(columns: Any, own: Any, first: int, i: int) -> None:
-    plane, force, strip, stencil = columns.plane, columns.force, own.strip, own.stencil
+    plane, force, strip, stencil = columns.plane, columns.force, own.strip, _stencil(own, i)
     side, count, start = lanes(plane), columns.hi - first, columns.origin + first
     halo, nz, with_force = own.halo, columns.nz, columns.with_force
     decay, scale = spread(own.decay, i), spread(own.scale, i)
-    _load_stencil(own, i)
     up, down = load(columns.flow, (UP, i)), load(columns.flow, (DOWN, i))
     for n in range(count):
-        gain_up, gain_down = _integrals(plane, start + n, i, stencil, halo, first + n, nz)
+        if 0 <= first + n < nz - 1:
+            gain_up, gain_down = _integrals(plane, start + n, i, stencil, halo)
+        else:
+            gain_up, gain_down = _face_integrals(columns, own, first + n, i)
         store(strip, (n, 0), up)
         store(strip, (n, side), gain_down)
         up = up * decay + gain_up
@@ -202,17 +226,25 @@ def sweep_outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> No
     Only the `top_rows` intervals below hi count for U, and the `bottom_rows` above lo for D.
     """
     plane, origin, lo, hi, nz = columns.plane, columns.origin, columns.lo, columns.hi, columns.nz
-    halo, stencil, flow = own.halo, own.stencil, columns.flow
+    halo, flow = own.halo, columns.flow
     _prepare_plane(columns, own)
     upward = range(-1 if top_rows == hi else hi - top_rows, hi)
     downward = range(lo + bottom_rows - 1, lo - 1, -1)
     for i in range(0, columns.modes, lanes(plane)):
-        _load_stencil(own, i)
-        decay, up, down = spread(own.decay, i), zeros(plane), zeros(plane)
-        for j in upward:
-            up = up * decay + _integrals(plane, origin + j, i, stencil, halo, j, nz)[UP]
-        for j in downward:
-            down = down * decay + _integrals(plane, origin + j, i, stencil, halo, j, nz)[DOWN]
+        stencil, decay, up, down = (
+            _stencil(own, i),
+            spread(own.decay, i),
+            zeros(plane),
+            zeros(plane),
+        )
+        if upward.start < 0:
+            up = _face_integrals(columns, own, -1, i)[UP]
+        if downward.start == nz - 1:
+            down = _face_integrals(columns, own, nz - 1, i)[DOWN]
+        for j in range(hi - top_rows, hi):
+            up = up * decay + _integrals(plane, origin + j, i, stencil, halo)[UP]
+        for j in range(min(downward.start, nz - 2), lo - 1, -1):
+            down = down * decay + _integrals(plane, origin + j, i, stencil, halo)[DOWN]
         store(flow, (UP, i), up)
         store(flow, (DOWN, i), down)
     if columns.k[0] == 0.0:

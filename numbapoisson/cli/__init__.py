@@ -1,0 +1,1 @@
+"""The `numbapoisson` command. Its interface is the command line, not these modules."""

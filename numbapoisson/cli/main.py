@@ -1,0 +1,44 @@
+"""Parse the command line, run a command, and turn its errors into one line."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from . import demo, info, solve, warm
+
+_COMMANDS = {
+    "solve": (solve, "write the potential of the density in snapshot files"),
+    "demo": (demo, "solve a sheared disc, and compare with the exact answer"),
+    "info": (info, "print what a bug report needs"),
+    "warm": (warm, "compile into the cache, ahead of a large job"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="numbapoisson", description="Self-gravity for shearing boxes."
+    )
+    parser.add_argument("--version", action="version", version=f"numbapoisson {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (module, summary) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+    options = parser.parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a path need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _COMMANDS[options.command][0].run(options)
+    except (ValueError, MemoryError, OSError) as error:
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
+        print(f"numbapoisson: error: {' '.join(message.splitlines())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("numbapoisson: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,172 @@
+"""`numbapoisson solve`: the potential of the density in snapshot files."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import itertools
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..box import Box
+from ..pipeline.settings import METHODS, REMAPS
+from ..solver import Solver
+from ..vertical.sweep import Sweep
+from .extras import require
+from .files import HDF5_SUFFIXES, atomically, check_destination, read_snapshot, write_result
+from .parameters import settle
+from .plots import check_plot, plot_cuts
+from .snapshot import Snapshot
+
+_AXIS_ORDERS = ["".join(p) for axes in ("xyz", "xy") for p in itertools.permutations(axes)]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's flags."""
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="IN", help=".npy, .npz, HDF5, .athdf or .vtk")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a .npz or .h5 file, in which {name} stands for the input's name; or a folder",
+    )
+    add("--field", help="the density's name (default: rho, density or dens)")
+    add("--axes", choices=_AXIS_ORDERS, help="the order of a plain array's axes (default: xyz)")
+    add("--size", nargs="+", type=float, metavar="L", help="LX LY LZ, or LX LY for a sheet")
+    add("--center", nargs="+", type=float, metavar="C", help="the middle of the box")
+    add("--omega", type=float, help="the angular velocity; 0 for no shear")
+    add("--q", type=float, help="the shear parameter (default: 1.5)")
+    add("--time", type=float, help="the time of the snapshot")
+    add("--G", type=float, help="the gravitational constant (default: 1)")
+    add("--vertical", choices=("vacuum", "periodic"), help="the z boundary (default: vacuum)")
+    add("--method", choices=METHODS, default="vgf", help="for vacuum (default: vgf)")
+    add("--order", type=int, choices=(2, 4, 6, 8), help="of the sweep (default: 6)")
+    add("--remap", choices=REMAPS, default="fourier", help="of the shear (default: fourier)")
+    add("--softening", type=float, default=0.0, help="a sheet's softening length")
+    add("--acceleration", action="store_true", help="also write -grad(phi)")
+    add("--plot", metavar="PNG", help="also draw the density and the potential; {name} as in OUT")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Solve each input in turn, and stop at the first that fails."""
+    if options.order is not None and options.method != "sweep":
+        raise ValueError("--order needs --method sweep")
+    jobs = _plan_outputs(options)
+    solvers: dict[tuple[Box, float], Solver] = {}
+    for number, (source, output, plot) in enumerate(jobs, 1):
+        print(f"[{number}/{len(jobs)}] {source}" if jobs[1:] else source, flush=True)
+        try:
+            _solve_file(options, source, output, plot, solvers)
+        except (ValueError, TypeError, MemoryError) as error:
+            raise ValueError(f"{source}: {error}") from None
+
+
+def _plan_outputs(options: argparse.Namespace) -> list[tuple[Path, Path, Path | None]]:
+    """(input, output, plot) for each input, once all are known to be safe to write."""
+    pattern = options.output
+    if Path(pattern).is_dir() or pattern.endswith("/"):
+        pattern = str(Path(pattern, "{name}.phi.npz"))
+    jobs, taken = [], {_identity(path): f"the input {path}" for path in options.inputs}
+    for source in options.inputs:
+        source.stat()  # a misspelt input should not wait for the others to be solved
+        output = Path(pattern.replace("{name}", source.stem))
+        plot = Path(options.plot.replace("{name}", source.stem)) if options.plot else None
+        for path in filter(None, (output, plot)):
+            if _identity(path) in taken:
+                hint = "; give a folder, or put {name} in the path" if options.inputs[1:] else ""
+                raise ValueError(f"{path} would overwrite {taken[_identity(path)]}{hint}")
+            taken[_identity(path)] = f"the output for {source}"
+        if output.suffix.lower() in HDF5_SUFFIXES:
+            require("h5py")
+        elif output.suffix.lower() != ".npz":
+            raise ValueError(f"the output must be a folder or end in .npz or .h5, got {output}")
+        check_destination(output)
+        if plot:
+            check_plot(plot)
+        jobs.append((source, output, plot))
+    return jobs
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file, links included."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+
+
+def _read(source: Path, options: argparse.Namespace) -> Snapshot:
+    snapshot = read_snapshot(source, options.field)
+    shape = snapshot.density.shape
+    if len(shape) not in (2, 3):
+        raise ValueError(f"{snapshot.name} has shape {shape}, but must have 2 or 3 dimensions")
+    usual = "xyz"[: len(shape)]
+    axes, origin = options.axes or usual, "from --axes" if options.axes else "assumed"
+    if snapshot.from_simulation:
+        if options.axes:
+            raise ValueError("--axes is for plain arrays; this file gives its own order")
+        origin = "from the file"
+    if len(axes) != len(shape):
+        raise ValueError(f"--axes {axes} does not fit {snapshot.name}, which has shape {shape}")
+    snapshot.density = snapshot.density.transpose([axes.index(axis) for axis in usual])
+    cells = " x ".join(map(str, snapshot.density.shape))
+    print(f"  density = {snapshot.name}, {cells} cells, axes {axes} ({origin})")
+    return snapshot
+
+
+def _solve_file(
+    options: argparse.Namespace,
+    source: Path,
+    output: Path,
+    plot: Path | None,
+    solvers: dict[tuple[Box, float], Solver],
+) -> None:
+    snapshot = _read(source, options)
+    values, report = settle(options, snapshot)
+    print("\n".join(report), flush=True)
+    rho, t, gravity = snapshot.density, values.pop("time"), values.pop("G")
+    box = Box(rho.shape, **values)
+    method = Sweep(options.order or 6) if options.method == "sweep" else options.method
+    if (box, gravity) not in solvers:
+        solvers.clear()  # one workspace at a time
+        solvers[box, gravity] = Solver(
+            box, G=gravity, method=method, remap=options.remap, softening=options.softening
+        )
+    solver, start = solvers[box, gravity], time.perf_counter()
+    if options.acceleration:
+        fields = dict(
+            zip(("phi", "acceleration"), solver.potential_and_acceleration(rho, t), strict=True)
+        )
+    else:
+        fields = {"phi": solver.potential(rho, t)}
+    seconds = time.perf_counter() - start
+    parameters = _parameters(options, box, t, gravity)
+    with contextlib.ExitStack() as drafts:
+        write_result(drafts.enter_context(atomically(output)), fields, parameters)
+        if plot:
+            panels = {"density ρ": rho, "potential Φ": fields["phi"]}
+            plot_cuts(drafts.enter_context(atomically(plot)), box, panels, f"t = {t:g}")
+    print(f"  solved by {parameters['method']} in {seconds:.3g} s; wrote {output}", flush=True)
+
+
+def _parameters(options: argparse.Namespace, box: Box, t: float, gravity: float) -> dict[str, Any]:
+    method = options.method if box.vertical == "vacuum" else "periodic"
+    method = method if len(box.shape) == 3 else "sheet"
+    return {
+        "numbapoisson_version": __version__,
+        "size": box.size,
+        **dict(zip(("lx", "ly", "lz"), box.size, strict=False)),
+        "center": box.center,
+        "omega": box.omega,
+        "q": box.q,
+        "time": t,
+        "G": gravity,
+        "four_pi_g": 4 * math.pi * gravity,
+        "vertical": box.vertical,
+        "method": method,
+        "remap": options.remap,
+        **({"order": options.order or 6} if method == "sweep" else {}),
+        **({"softening": options.softening} if method == "sheet" else {}),
+    }
