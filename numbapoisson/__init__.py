@@ -1,6 +1,6 @@
 """Self-gravity for shearing-box simulations: ∇²Φ = 4πGρ with vacuum above and below."""
 
-from . import jit, kernels
+from . import analytic, jit, kernels
 from .box import Box
 from .solver import Solver
 from .vertical.sasha import SASHA
@@ -8,4 +8,4 @@ from .vertical.sweep import Sweep
 from .vertical.vgf import VGF
 
 __version__ = "0.1.0"
-__all__ = ["SASHA", "VGF", "Box", "Solver", "Sweep", "jit", "kernels"]
+__all__ = ["SASHA", "VGF", "Box", "Solver", "Sweep", "analytic", "jit", "kernels"]

@@ -6,6 +6,7 @@ import argparse
 import time
 from pathlib import Path
 
+from .. import analytic
 from ..box import Box
 from ..solver import Solver
 from .files import atomically
@@ -21,8 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Print the error and the time, and draw the picture if that can be done."""
-    from .. import analytic  # SciPy is slow to import, and the other commands do without it
-
     if options.plot:
         check_plot(options.plot)
     box, t = Box((128, 128, 64), (20.0, 20.0, 6.0), omega=1.0), 1.7

@@ -122,6 +122,12 @@ def shift_plane(source: Any, shift: float, remap: int, target: Any) -> None:
                 target[j, first + k] = result[j * lanes + k]
 
 
+@shared
+def _all_finite(values: Any) -> bool:
+    """Apart from its caller, where Numba would start threads for it."""
+    return bool(np.isfinite(values).all())
+
+
 def _shift_rows(
     field: NDArray[Any], shifts: NDArray[Any], out: NDArray[Any], remap: str = "fourier"
 ) -> None:
@@ -142,10 +148,11 @@ def _shift_rows(
         raise TypeError("out must be an array of float32 or float64")
     if shifts.shape != (len(source),):
         raise ShapeError("shifts", shifts.shape, (len(source),))
-    for shift in shifts:
-        if not math.isfinite(shift):
-            raise ValueError("shifts must be finite")
-    for i in prange(len(source) if source.size else 0):
+    if not _all_finite(shifts):
+        raise ValueError("shifts must be finite")
+    if source.size == 0:
+        return
+    for i in prange(len(source)):
         shift_plane(source[i], float(shifts[i]), code, target[i])
 
 

@@ -1,0 +1,49 @@
+"""Start real MPI ranks."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from .helpers import ROOT
+
+# Open MPI needs leave to run as root and on too few cores. MPICH ignores these.
+_OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+
+
+def mpiexec(ranks, *arguments, seconds=400, cwd=ROOT, **environment):
+    """Run Python's `arguments` on `ranks`, which must succeed in time; return what they print."""
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    launcher = shutil.which("mpiexec", path=search)
+    if launcher is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("mpiexec is not installed")
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_NUM_THREADS"}
+    with subprocess.Popen(
+        # Under `-m mpi4py` an exception on one rank ends the job instead of hanging it.
+        [launcher, "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)],
+        env={**inherited, **_OPEN_MPI, **{name: str(v) for name, v in environment.items()}},
+        cwd=cwd,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    ) as job:
+        try:
+            output, _ = job.communicate(timeout=seconds)
+        except subprocess.TimeoutExpired:
+            os.killpg(job.pid, signal.SIGTERM)
+            pytest.fail(f"no end after {seconds} s:\n{job.communicate()[0]}")
+    assert job.returncode == 0 and "Exception ignored" not in output, output
+    return output

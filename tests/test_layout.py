@@ -1,0 +1,126 @@
+"""The index arithmetic of the MPI layer, with no MPI."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from numbapoisson.mpi.layout import automatic_blocks, plan_layout, scan_distances
+from numbapoisson.mpi.messages import buffer_bytes, plan_mail
+from numbapoisson.mpi.regions import cells, check_tiling, region_of
+from numbapoisson.pipeline.pieces import X, Z
+
+from .tilings import factorings, grid_tiling, irregular_tiling
+
+FLOAT = np.dtype(float)
+shapes = st.tuples(*[st.integers(1, 14)] * 3)
+
+
+def regions(tiling, shape):
+    return np.array([region_of(block, shape) for block in tiling])
+
+
+@st.composite
+def layouts(draw):
+    shape, ranks = draw(shapes), draw(st.integers(1, 24))
+    halo = min(draw(st.integers(0, 4)), max(1, shape[2] // 2))
+    rng, parts = (
+        np.random.default_rng(draw(st.integers(0, 999))),
+        draw(st.sampled_from(factorings(ranks))),
+    )
+    blocks = [
+        automatic_blocks(shape, ranks, halo),
+        regions(irregular_tiling(shape, ranks, rng), shape),
+        regions(grid_tiling(shape, parts, rng), shape),
+        regions(grid_tiling(shape, parts), shape),
+    ][draw(st.integers(0, 3))]
+    return plan_layout(blocks, shape, halo)
+
+
+def cell_list(region):
+    return [tuple(region[0] + index) for index in np.ndindex(*np.maximum(region[1] - region[0], 0))]
+
+
+@given(layouts(), st.tuples(*[st.integers(0, 3)] * 3))
+def test_every_wanted_cell_arrives_once_and_both_ends_agree(layout, ghosts):
+    for move in layout.forward() + layout.backward(ghosts):
+        for rank, wanted in enumerate(move.wanted):
+            parts = move.receives(rank)
+            assert sorted(c for part in parts.values() for c in cell_list(part)) == cell_list(
+                wanted
+            )
+            for peer, part in parts.items():
+                assert np.array_equal(move.sends(peer)[rank], part)
+
+
+@given(layouts())
+def test_every_stage_tiles_its_grid_and_is_whole_on_its_axis(layout):
+    nx, ny, nz = layout.shape
+    spectrum = (nx, layout.modes, nz)
+    stages = [(layout.y_pencils, layout.shape, 1), (layout.x_pencils, spectrum, 0)]
+    if not layout.halo:
+        stages.append(
+            (layout.x_pencils if layout.z_pencils is None else layout.z_pencils, spectrum, 2)
+        )
+    for pencils, shape, axis in stages:
+        for rank in range(len(pencils)):
+            check_tiling(pencils, shape, rank)
+        assert (pencils[cells(pencils) > 0][:, :, axis] == (0, shape[axis])).all()
+        assert not cells(pencils)[cells(layout.blocks) == 0].any()
+
+
+@given(layouts())
+def test_parcels_fit_their_buffers_and_carry_no_padding(layout):
+    for rank in range(len(layout.blocks)):
+        room = max(buffer_bytes(layout, rank, (1, 2, 1), FLOAT))
+        for move in layout.forward() + layout.backward((1, 2, 1)) + layout.backward((0, 0, 0)):
+            for parcels in plan_mail(move, rank, FLOAT, X):
+                end = 0
+                for parcel in parcels:
+                    assert end <= parcel.offset <= room - parcel.size
+                    end = parcel.offset + parcel.size
+                    if parcel.peer != rank:
+                        assert parcel.size == cells(parcel.region) * (16 if move.spectral else 8)
+
+
+def peers(layout, rank, ghosts=(0, 0, 0)):
+    return [set(m.sends(rank)) - {rank} for m in layout.forward() + layout.backward(ghosts)]
+
+
+def test_the_sweep_on_z_slabs_talks_only_to_neighbours():
+    shape = (512, 512, 512)
+    blocks = automatic_blocks(shape, 64, 3)
+    assert np.array_equal(blocks, regions(grid_tiling(shape, (1, 1, 64)), shape))
+    assert peers(plan_layout(blocks, shape, 3), 20, (2, 2, 2)) == [set(), {19, 21}, {19, 21}, set()]
+
+
+def test_exchanges_stay_within_a_row_of_blocks_and_the_sweep_never_moves_z():
+    shape = (64, 64, 64)
+    blocks = regions(grid_tiling(shape, (4, 4, 4)), shape)
+    assert [len(group) for group in peers(plan_layout(blocks, shape, 0), 21)][:3] == [3, 7, 7]
+    assert np.array_equal(plan_layout(blocks, shape, 3).x_pencils[:, :, Z], blocks[:, :, Z])
+
+
+@pytest.mark.parametrize("halo", [0, 3])
+@pytest.mark.parametrize("ranks", [2, 7, 48, 128, 1000, 4096])
+def test_automatic_blocks_are_balanced_pencils(ranks, halo):
+    sizes = cells(automatic_blocks((512, 512, 512), ranks, halo))
+    assert sizes.sum() == 512**3 and sizes.max() < 1.35 * sizes.mean()
+
+
+def test_the_scan_takes_a_logarithmic_number_of_rounds():
+    for layers in range(2, 300):
+        distances = scan_distances(layers)
+        assert layers - 1 <= sum(distances) and len(distances) <= 1 + math.ceil(math.log2(layers))
+
+
+@pytest.mark.parametrize("ranks", [2, 64])
+def test_messages_for_4096_cubed_fit_32_bit_counts(ranks):
+    shape = (4096,) * 3
+    move = plan_layout(automatic_blocks(shape, ranks, 0), shape, 0).forward()[1]
+    parcels = [p for p in plan_mail(move, 0, FLOAT, Z).departures if p.peer]
+    sizes = [span.stop - span.start for parcel in parcels for span in parcel.spans()]
+    assert max(sizes) < 2**31
+    assert sum(sizes) == 16 * 4096 * (4096 // ranks) * (2049 - 2049 // ranks) > 2**32

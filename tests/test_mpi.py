@@ -1,0 +1,45 @@
+"""Real ranks. The checks themselves are in tests/ranks."""
+
+import pytest
+
+from .launch import mpiexec
+
+
+def check(ranks, *names, **environment):
+    output = mpiexec(ranks, "-m", "tests.ranks", ranks, *names, **environment)
+    for name in names:
+        assert f"{name} passed on {ranks} ranks" in output
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6, 8])
+def test_distributed_equals_one_process(ranks):
+    check(
+        ranks,
+        "regular_tilings",
+        "random_cases",
+        "sweep_on_slabs",
+        "absolute_amplitude",
+        "each_transpose",
+    )
+
+
+def test_float32_sub_communicators_and_split_messages():
+    check(4, "single_precision", "sub_communicator", "split_messages")
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_errors_are_collective(ranks):
+    check(ranks, "bad_calls", "bad_set_ups")
+
+
+def test_resources():
+    check(2, "thread_share", "no_pickling_or_allocation", "many_solvers")
+
+
+def test_threads_inside_ranks():
+    check(2, "two_threads_a_rank", NUMBA_NUM_THREADS=2)
+
+
+def test_a_cold_shared_cache_with_bounds_checks_on(tmp_path):
+    names = ("absolute_amplitude", "random_cases", "sweep_on_slabs")
+    check(2, *names, NUMBA_CACHE_DIR=tmp_path, NUMBA_BOUNDSCHECK=1)

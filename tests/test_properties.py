@@ -1,0 +1,195 @@
+"""What must hold for any grid, box, time and memory layout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from numbapoisson import SASHA, VGF, Box, Sweep, kernels
+
+from . import oracle
+from .helpers import error, noise, quick_solver
+from .poison import poison
+
+SPECTRAL = [VGF(), VGF(alpha=1.1, padding=4), VGF(alpha=1.5), SASHA()]
+METHODS = [*SPECTRAL, *map(Sweep, (2, 4, 6, 8))]
+
+
+@dataclass
+class Case:
+    box: Box
+    t: float
+    method: object
+    remap: str
+
+    def solver(self, **options):
+        return quick_solver(self.box, method=self.method, remap=self.remap, **options)
+
+    def potential(self, rho, t=None):
+        return self.solver().potential(rho, self.t if t is None else t)
+
+
+@st.composite
+def cases(draw, methods=METHODS):
+    vertical = draw(st.sampled_from(["vacuum", "vacuum", "vacuum", "periodic", "sheet"]))
+    ndim = 2 if vertical == "sheet" else 3
+    box = Box(
+        draw(st.tuples(*[st.integers(1, 20)] * ndim)),
+        draw(st.tuples(*[st.floats(1, 4)] * ndim)),
+        center=draw(st.tuples(*[st.floats(-9, 9)] * ndim)),
+        omega=draw(st.sampled_from([1.0, -0.7, 0.0])),
+        q=draw(st.sampled_from([1.5, -1.0])),
+        vertical="vacuum" if vertical == "sheet" else vertical,
+    )
+    method, remap = draw(st.sampled_from(methods)), draw(st.sampled_from(["fourier", "linear"]))
+    return Case(box, draw(st.floats(-20, 20)), method, remap)
+
+
+@st.composite
+def laid_out(draw, array):
+    """A copy of `array` with its axes in any order in memory, reversed or with gaps."""
+    order = draw(st.permutations(range(array.ndim)))
+    steps = draw(st.tuples(*[st.sampled_from([1, 1, 1, -1, 2])] * array.ndim))
+    memory = np.full([array.shape[axis] * abs(steps[axis]) for axis in order], np.nan)
+    view = memory.transpose(np.argsort(order))[tuple(slice(None, None, step) for step in steps)]
+    view[...] = array
+    return view
+
+
+@given(cases())
+def test_agreement_with_the_oracle(case):
+    rho, solver = noise(case.box.shape) - 0.5, case.solver(G=0.4)
+    poison(solver)
+    exact = oracle.potential(case.box, rho, case.t, case.method, case.remap, G=0.4)
+    assert error(solver.potential(rho, case.t), exact) < 1e-11
+
+
+@pytest.mark.parametrize("method", [VGF(), SASHA(), Sweep()])
+@pytest.mark.parametrize(
+    "shape", [(1, 6, 7), (5, 1, 7), (5, 6, 1), (1, 1, 1), (330, 4, 3), (3, 330, 4), (170, 130, 2)]
+)
+def test_axes_of_one_cell_and_long_ones(shape, method):
+    box, rho = Box(shape, [n / 5 for n in shape], omega=1.0), noise(shape)
+    if isinstance(method, Sweep) and rho.size > 5000:
+        method = VGF(alpha=1.1, padding=4)  # the sweep's oracle is slow
+    exact = oracle.potential(box, rho, 0.3, method)
+    for order in "CF":
+        phi = quick_solver(box, method=method).potential(np.array(rho, order=order), 0.3)
+        assert error(phi, exact) < 1e-12
+
+
+@pytest.mark.parametrize("shape", [(3, 700, 301), (301, 700, 3), (700, 3, 301)])
+def test_slabs_and_planes_wider_than_a_window(shape):
+    box, rho = Box(shape, [n / 50 for n in shape], omega=1.0), noise(shape)
+    if shape[0] * shape[1] > 1e5:
+        rho = np.broadcast_to(rho[:, :, :1], shape).copy()
+        box = Box(shape, box.size, omega=1.0, vertical="periodic")
+    solver = quick_solver(box, ghosts=1)
+    results = [solver.potential(np.array(rho, order=order), 0.3) for order in "CF"]
+    assert error(*results) < 1e-12
+    if box.vertical == "vacuum":
+        assert error(results[0][1:-1, 1:-1, 1:-1], oracle.potential(box, rho, 0.3, VGF())) < 1e-11
+
+
+@given(cases(), st.floats(-3, 3))
+def test_linearity(case, factor):
+    a, b = noise(case.box.shape, 1), noise(case.box.shape, 2)
+    first, second = case.potential(a), case.potential(b)
+    difference = case.potential(a + factor * b) - first - factor * second
+    assert abs(difference).max() <= 1e-12 * (abs(first).max() + abs(second).max())
+
+
+@given(cases(SPECTRAL))
+def test_the_operator_is_symmetric(case):
+    a, b = noise(case.box.shape, 1) - 0.5, noise(case.box.shape, 2) - 0.5
+    first, second = a * case.potential(b), b * case.potential(a)
+    assert abs(first.sum() - second.sum()) <= 1e-12 * abs(first).sum()
+
+
+@given(cases(SPECTRAL))
+def test_no_net_self_force(case):
+    rho = noise(case.box.shape)
+    force = rho * case.solver().acceleration(rho, case.t)
+    net = force.reshape(len(force), -1).sum(axis=1)
+    assert abs(net).max() <= 1e-12 * (abs(force).sum() + 1)
+
+
+@given(cases(), st.integers(-30, 30))
+def test_translation_in_y(case, cells):
+    rho = noise(case.box.shape)
+    assert (
+        error(case.potential(np.roll(rho, cells, 1)), np.roll(case.potential(rho), cells, 1))
+        < 1e-12
+    )
+
+
+@given(cases())
+def test_translation_in_x_through_the_sheared_face(case):
+    assume(case.box.shape[1] % 2)  # a Nyquist mode cannot be shifted by a fraction of a cell
+    case.remap, cells = "fourier", case.box.shear_offset(case.t) / case.box.spacing[1]
+
+    def moved(field):
+        return np.concatenate([field[1:], oracle.shift(field[0], cells, "fourier").real[None]])
+
+    rho = noise(case.box.shape)
+    assert error(case.potential(moved(rho)), moved(case.potential(rho))) < 1e-12
+
+
+@given(cases(), st.integers(-5, 5))
+def test_equal_results_whole_shear_periods_apart(case, periods):
+    box, rho = case.box, noise(case.box.shape)
+    assume(box.omega)
+    # The linear remap's error depends on which way a tie is reduced.
+    assume(case.remap == "fourier" or abs(box.shear_offset(case.t)) < 0.499 * box.size[1])
+    later = case.t + periods * box.size[1] / (box.q * box.omega * box.size[0])
+    assert error(case.potential(rho, later), case.potential(rho)) < 1e-11
+
+
+@given(cases())
+def test_no_dependence_on_the_thread_count(case):
+    rho = noise(case.box.shape)
+    solvers = [case.solver(threads=threads, ghosts=1) for threads in (1, 2, 3)]
+    results = [(*s.potential_and_acceleration(rho, case.t), s.stress(rho, case.t)) for s in solvers]
+    for first, *others in zip(*results, strict=True):
+        assert all(np.array_equal(first, other) for other in others)
+
+
+@given(cases(), st.data())
+def test_any_strides_of_input_and_output(case, data):
+    rho, solver = noise(case.box.shape), case.solver(ghosts=1)
+    expected = solver.potential_and_acceleration(rho, case.t)
+    out = tuple(data.draw(laid_out(np.zeros_like(result))) for result in expected)
+    poison(solver)
+    solver.potential_and_acceleration(data.draw(laid_out(rho)), case.t, out=out)
+    scale = abs(expected[0]).max() + abs(expected[1]).max()
+    for result, exact in zip(out, expected, strict=True):
+        assert abs(result - exact).max() <= 1e-12 * scale
+        assert np.count_nonzero(~np.isnan(result.base)) == result.size  # the gaps are intact
+
+
+@given(cases(), st.tuples(*[st.integers(0, 5)] * 3))
+def test_ghosts_are_those_that_the_kernels_fill(case, ghosts):
+    box, rho = case.box, noise(case.box.shape)
+    ghosts = ghosts[: rho.ndim]
+    expected = np.pad(case.potential(rho), [(width, width) for width in ghosts])
+    cells = box.shear_offset(case.t) / box.spacing[1]
+    kernels.fill_shear_ghosts(expected, ghosts[:2], cells, case.remap)
+    if rho.ndim == 3:
+        rule = "periodic" if box.vertical == "periodic" else "gradient"
+        kernels.fill_vertical_ghosts(expected, ghosts[2], rule)
+    assert (
+        error(case.solver(ghosts=ghosts, ghost_rule="gradient").potential(rho, case.t), expected)
+        < 1e-12
+    )
+
+
+@given(cases())
+def test_the_stress_is_the_mean_over_cells(case):
+    assume(len(case.box.shape) == 3)
+    case.remap, rho = "fourier", noise(case.box.shape)
+    solver = case.solver(G=0.3)
+    g = solver.acceleration(rho, case.t)
+    mean = (g[0] * g[1]).mean() / (4 * np.pi * 0.3)
+    assert solver.stress(rho, case.t) == pytest.approx(mean, abs=1e-13 * abs(g).max() ** 2)
