@@ -84,7 +84,8 @@ def sheared_box(shape: Sequence[int]) -> Box:
 def stepper(solver: Solver, order: Any = "C") -> Callable[[], object]:
     """Work that solves for a random density into `out`, with a new t on every call."""
     shape = [cut.stop - cut.start for cut in solver.block]
-    rho = np.asarray(np.random.default_rng(0).random(shape), solver.dtype, order=order)
+    rho = np.empty(shape, solver.dtype, order=order)
+    np.random.default_rng(0).random(out=rho, dtype=rho.dtype)
     out, times = solver.potential(rho, 0.1), itertools.count(0.2, 0.0137)
     return lambda: solver.potential(rho, next(times), out=out)
 

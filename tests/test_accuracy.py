@@ -68,7 +68,9 @@ def test_the_shifted_gaussian_with_its_constant(method):
     box = Box((2, 3, 128), (6, 6, 6))
     (phi, _) = quadrature.column(lambda s: np.exp(-((s - 2) ** 2) / 2), 0, box.z, -3, 3)
     rho = np.broadcast_to(np.exp(-((box.z - 2) ** 2) / 2), box.shape)
-    assert error(Solver(box, method=method).potential(rho)[1, 2], 4 * np.pi * phi) < 1e-4  # as the paper
+    assert (
+        error(Solver(box, method=method).potential(rho)[1, 2], 4 * np.pi * phi) < 1e-4
+    )  # as the paper
 
 
 @pytest.mark.parametrize("method", VACUUM_METHODS)

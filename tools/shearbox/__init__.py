@@ -1,0 +1,1 @@
+"""A small isothermal shearing-box code, and the first user of numbapoisson's public interface."""
