@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numbapoisson.mpi.layout import automatic_blocks, plan_layout, scan_distances
+from numbapoisson.mpi.layout import automatic_blocks, plan_layout
 from numbapoisson.mpi.messages import buffer_bytes, pass_extents, plan_mail
 from numbapoisson.mpi.regions import cells, split, whole
+from numbapoisson.mpi.rounds import scan_rounds
 from numbapoisson.pipeline.passes import scratch_bytes
 from numbapoisson.pipeline.pieces import X, Y, Z
 from numbapoisson.pipeline.settings import checked_settings
@@ -55,20 +56,10 @@ def cost(shape: Sequence[int], ranks: int, method: str, parts: Sequence[int] | N
         memory += sum(
             scratch_bytes(settings, 1, e) for e in pass_extents(layout, rank, settings.ghosts)
         )
-        stack = layout.stack(rank) if halo else []
-        if len(stack) > 1:
-            level, plane = (
-                stack.index(rank),
-                16 * shape[X] * int(np.ptp(layout.x_pencils[rank, :, Y])),
-            )
-            partners = sum(
-                (level >= d) + (level + d < len(stack)) for d in scan_distances(len(stack))
-            )
-            messages, sent, memory = (
-                messages + partners,
-                sent + partners * plane,
-                memory + 5 * plane,
-            )
+        if halo and len(layout.layers) > 1:
+            hops = [hop for r in scan_rounds(layout, rank, settings.k_step(Y)) for hop in r.sends]
+            messages, sent = messages + len(hops), sent + 16 * shape[X] * sum(h.rows for h in hops)
+            memory += 5 * 16 * shape[X] * int(np.ptp(layout.x_pencils[rank, :, Y]))
         costs.append((messages, sent, memory))
     return Cost(*np.max(costs, axis=0).tolist())
 

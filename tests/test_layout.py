@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numbapoisson.mpi.layout import automatic_blocks, plan_layout, scan_distances
+from numbapoisson.mpi.layout import automatic_blocks, plan_layout
 from numbapoisson.mpi.messages import buffer_bytes, plan_mail
 from numbapoisson.mpi.regions import cells, check_tiling, region_of
+from numbapoisson.mpi.rounds import scan_rounds
 from numbapoisson.pipeline.pieces import X, Z
 
 from .tilings import factorings, grid_tiling, irregular_tiling
@@ -110,10 +111,22 @@ def test_automatic_blocks_are_balanced_pencils(ranks, halo):
     assert sizes.sum() == 512**3 and sizes.max() < 1.35 * sizes.mean()
 
 
-def test_the_scan_takes_a_logarithmic_number_of_rounds():
-    for layers in range(2, 300):
-        distances = scan_distances(layers)
-        assert layers - 1 <= sum(distances) and len(distances) <= 1 + math.ceil(math.log2(layers))
+@pytest.mark.parametrize("layers", [2, 3, 4, 5, 9, 10, 64, 100])
+def test_the_scan_sums_every_layer_once_in_a_logarithmic_number_of_rounds(layers):
+    shape = (4, 64, 3 * layers)
+    layout = plan_layout(regions(grid_tiling(shape, (1, 1, layers)), shape), shape, 1)
+    plans = [scan_rounds(layout, rank, 0.3) for rank in range(layers)]
+    assert len(plans[0]) <= 1 + math.ceil(math.log2(layers))
+    summed = [([rank], [rank]) for rank in range(layers)]
+    for step, rounds in enumerate(zip(*plans, strict=True)):
+        before, summed = summed, [tuple(list(s) if step else [] for s in own) for own in summed]
+        for rank, (_, receives) in enumerate(rounds):
+            for hop in receives:
+                assert hop._replace(peer=rank) in rounds[hop.peer].sends
+                summed[rank][hop.direction].extend(before[hop.peer][hop.direction])
+        assert sum(len(r.sends) - len(r.receives) for r in rounds) == 0
+    for rank, (below, above) in enumerate(summed):
+        assert sorted(below) == list(range(rank)) and sorted(above) == list(range(rank + 1, layers))
 
 
 @pytest.mark.parametrize("ranks", [2, 64])

@@ -51,7 +51,7 @@ class DistributedPipeline:
         self._buffers = [aligned_zeros((size,), np.uint8) for size in sizes]
         self._scan, flow = None, None
         if settings.halo and len(layout.layers) > 1:
-            self._scan = Scan(comm, layout, settings.complex_dtype)
+            self._scan = Scan(comm, layout, settings)
             flow = self._scan.flow
         # z pencils have planes of another shape, and so passes with scratch of their own.
         self._all_passes = [Passes(settings, threads, extent, flow) for extent in extents]

@@ -13,14 +13,14 @@ from ..pipeline.passes import Passes, launch
 from ..pipeline.pieces import HI, LO, SCATTER, STRIDES, X, Y, Z, cell_address, common_range, copy_2d
 from ..pipeline.plane_pass import begin_plane, load_rows
 from ..pipeline.settings import Settings
-from ..vertical.sweep import sweep_outflow
-
-#: exp(−k d) is below rounding once k d exceeds this, so planes further from an end are not read.
-_REACH = 40.0
+from ..vertical.sweep import REACH, sweep_outflow
 
 
 def outflow_pass(work: Any) -> None:
-    """Set `work.flow` to U at this part's top and D at its bottom, where a neighbour needs them."""
+    """Set `work.flow` to U at this part's top and D at its bottom, where a neighbour needs them.
+
+    Planes out of reach of both ends are not even read.
+    """
     plan, columns, flow = work.plan, work.columns, work.flow
     lo, hi, (first, last), halo = plan.lo[Z], plan.hi[Z], plan.source_z, plan.margins[Z]
     lap(columns.clock, IDLE)
@@ -29,7 +29,7 @@ def outflow_pass(work: Any) -> None:
         if m >= plan.hi[Y]:
             return
         begin_plane(work, m)
-        reach = int(min(hi - lo, _REACH / (m * plan.ky_step) + 1)) if m else hi - lo
+        reach = int(min(hi - lo, REACH / (m * plan.ky_step) + 1)) if m else hi - lo
         top_rows, bottom_rows = reach if hi < plan.shape[Z] else 0, reach if lo > 0 else 0
         gap_start = min(lo + bottom_rows + halo, last) if bottom_rows else first
         load_rows(work, m, (first, gap_start))

@@ -22,6 +22,9 @@ import numpy as np
 from ..pipeline.pieces import X, Y, Z
 from .regions import Regions, cells, grown, overlap, spanning, split, whole
 
+# Larger layers of blocks are cut thinner for the sweep too, or their messages get many and tiny.
+_LARGEST_LAYER = 32
+
 
 class Move(NamedTuple):
     """A change of layout. `held` tiles the data; `wanted` may overlap, as ghosts and halos do."""
@@ -187,7 +190,8 @@ def plan_layout(blocks: Regions, shape: Sequence[int], halo: int) -> Layout:
     """The stages for a tiling by `blocks`. Ranks that own nothing stay out of all of them."""
     workers = np.flatnonzero(cells(blocks)).tolist()
     spectrum = (shape[X], shape[Y] // 2 + 1, shape[Z])
-    y_pencils = _y_pencils(blocks, shape, keep_z=halo > 0)
+    layer = max(map(len, _groups(blocks, [Z])))
+    y_pencils = _y_pencils(blocks, shape, keep_z=halo > 0 and layer <= _LARGEST_LAYER)
     whole_planes = not halo and _planes_suffice(len(workers), shape[Y])
     x_pencils, layers = _x_pencils(y_pencils, workers, spectrum, whole_planes)
     z_pencils = None
@@ -198,9 +202,3 @@ def plan_layout(blocks: Regions, shape: Sequence[int], halo: int) -> Layout:
             z_pencils[list(stack)] = split(region, (len(stack), 1, 1))
         z_pencils = grown(z_pencils, (0, 0, 0))
     return Layout(tuple(shape), halo, blocks, y_pencils, x_pencils, z_pencils, layers)
-
-
-def scan_distances(layers: int) -> list[int]:
-    """How many layers away a rank's partners are in each round of the sweep's scan."""
-    doublings = [2**n for n in range(max(layers - 2, 0).bit_length())]
-    return [1, *doublings] if layers > 1 else []

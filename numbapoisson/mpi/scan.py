@@ -12,48 +12,43 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..pipeline.pieces import X, Y, Z
-from ..vertical.sweep import DOWN, UP
-from .layout import Layout, scan_distances
+from ..pipeline.pieces import X, Y
+from ..pipeline.settings import Settings
+from .layout import Layout
 from .messages import message_spans
+from .rounds import scan_rounds
 
 
 class Scan:
     """Turns each rank's outflow, [direction, ky, kx], into its inflow, in place."""
 
-    def __init__(self, comm: MPI.Comm, layout: Layout, dtype: np.dtype[Any]) -> None:
-        stack = layout.stack(comm.rank)
-        self._comm, self._stack = comm, stack
-        self._level = stack.index(comm.rank) if stack else 0
-        self._ends = layout.x_pencils[stack][:, :, Z]
+    def __init__(self, comm: MPI.Comm, layout: Layout, settings: Settings) -> None:
+        self._comm, self._rounds = comm, scan_rounds(layout, comm.rank, settings.k_step(Y))
         lo, hi = layout.x_pencils[comm.rank]
-        self.flow = np.zeros((2, hi[Y] - lo[Y], layout.shape[X]), dtype)
+        self.flow = np.zeros((2, hi[Y] - lo[Y], layout.shape[X]), settings.complex_dtype)
         self._arrived = np.zeros_like(self.flow)
         self.wavenumbers, self._decay = np.zeros((2, *self.flow.shape[1:]))
 
     def run(self) -> None:
-        """The first round passes the outflow on; each later one doubles the layers summed."""
-        for step, distance in enumerate(scan_distances(len(self._stack))):
-            sources = {UP: self._level - distance, DOWN: self._level + distance}
-            self._swap(sources)
+        """Exchange and add, round by round."""
+        for step, (sends, receives) in enumerate(self._rounds):
+            requests = [
+                post(message, hop.peer)
+                for post, hops, planes in (
+                    (self._comm.Irecv, receives, self._arrived),
+                    (self._comm.Isend, sends, self.flow),
+                )
+                for hop in hops
+                for message in _messages(planes[hop.direction, : hop.rows])
+            ]
+            MPI.Request.Waitall(requests)
             if step == 0:
                 self.flow[:] = 0
-            for direction, level in sources.items():
-                if 0 <= level < len(self._stack):
-                    if step > 0:  # UP is known at a part's bottom, and DOWN at its top
-                        gap = self._ends[level, direction] - self._ends[self._level, direction]
-                        np.multiply(self.wavenumbers, -abs(gap), out=self._decay)
-                        self._arrived[direction] *= np.exp(self._decay, out=self._decay)
-                    self.flow[direction] += self._arrived[direction]
-
-    def _swap(self, sources: dict[int, int]) -> None:
-        requests = []
-        for direction, level in sources.items():
-            if 0 <= level < len(self._stack):
-                peer = self._stack[level]
-                requests += [self._comm.Irecv(m, peer) for m in _messages(self._arrived[direction])]
-                requests += [self._comm.Isend(m, peer) for m in _messages(self.flow[1 - direction])]
-        MPI.Request.Waitall(requests)
+            for direction, _, gap, rows in receives:
+                arrived, decay = self._arrived[direction, :rows], self._decay[:rows]
+                if gap:
+                    arrived *= np.exp(np.multiply(self.wavenumbers[:rows], -gap, decay), decay)
+                self.flow[direction, :rows] += arrived
 
 
 def _messages(array: NDArray[Any]) -> list[NDArray[np.uint8]]:

@@ -46,8 +46,12 @@ class Extent(NamedTuple):
 
 def scratch_bytes(settings: Settings, threads: int, extent: Extent) -> int:
     """About how much memory `Passes` will use, without allocating it."""
-    plane, windows = (extent.planes + 32) * extent.modes, _LEAST_WINDOW_ROWS * sum(settings.shape)
-    return threads * (2 * plane + windows) * settings.complex_dtype.itemsize
+    (_, ny, nz), rows = settings.shape, extent.planes + 16
+    windows = (
+        min(extent.lines, _LEAST_WINDOW_ROWS) * ny + min(rows, _LEAST_WINDOW_ROWS) * extent.modes
+    )
+    planes, columns = 2 * rows * extent.modes, 16 * (extent.planes if settings.halo else nz)
+    return threads * (planes + windows + columns) * settings.complex_dtype.itemsize
 
 
 def spectrum_strides(
@@ -76,9 +80,14 @@ class Passes:
     ) -> None:
         planes, modes, pencil = extent
         box, dtype = settings.box, settings.complex_dtype
-        unit = box.spacing[Z if len(box.shape) == 3 else X]
         grid = ColumnGrid(
-            settings.shape[Z], planes, modes, settings.ghosts[Z], unit, dtype, settings.planner
+            settings.shape[Z],
+            planes,
+            modes,
+            settings.ghosts[Z],
+            settings.unit,
+            dtype,
+            settings.planner,
         )
         self.plan = _new_plan(settings, grid, threads)
         flow = np.zeros((0, 0, 0), dtype) if flow is None else flow
@@ -136,8 +145,8 @@ def _new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
         is_sheet=is_sheet,
         remap=remap_code(settings.remap),
         unit=grid.unit,
-        kx_step=2 * math.pi * grid.unit / box.size[X],
-        ky_step=2 * math.pi * grid.unit / box.size[Y],
+        kx_step=settings.k_step(X),
+        ky_step=settings.k_step(Y),
         scale_in=scale / (2 * nx * ny),
         scale_out=scale,
         stress_scale=2.0 / nz,  # each ky > 0 stands for −ky too

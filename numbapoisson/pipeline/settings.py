@@ -46,6 +46,15 @@ class Settings:
         return np.result_type(self.dtype, np.complex64)
 
     @property
+    def unit(self) -> float:
+        """The length that counts as 1 in a column: dz, or dx for a sheet."""
+        return self.box.spacing[2 if len(self.box.shape) == 3 else 0]
+
+    def k_step(self, axis: int) -> float:
+        """The least wavenumber along `axis`, in that unit."""
+        return 2 * np.pi * self.unit / self.box.size[axis]
+
+    @property
     def halo(self) -> int:
         """See `Method.halo`."""
         return self.method.halo(self.shape[2])

@@ -33,6 +33,7 @@ from .sweep_weights import (
 )
 
 UP, DOWN = range(2)  # the rows of `columns.flow`: U at centre lo, and D at centre hi
+REACH = 40.0  # what lies further than this over k is below rounding
 
 
 @dataclass(frozen=True)

@@ -15,18 +15,17 @@ from numbapoisson import VGF, Box, Solver, Sweep, analytic
 from .report import Report, panels
 
 Array = NDArray[np.float64]
-G = 1 / (4 * math.pi)
-METHODS = {"VGF": VGF(alpha=1.1, padding=4), "SASHA": "sasha", "sweep 8": Sweep(8)}
+METHODS = {"VGF": VGF(alpha=1.1, padding=4), "SASHA": "sasha", "twofold VGF": VGF(), "sweep 8": Sweep(8)}
 TESTS = {
     "1D, z₀ = 0": functools.partial(analytic.gaussian_slab, midplane=0.0),
     "1D, z₀ = 2": functools.partial(analytic.gaussian_slab, midplane=2.0),
     "3D, H = 1": functools.partial(analytic.gaussian_checkerboard, height=1.0),
     "3D, H = 3": functools.partial(analytic.gaussian_checkerboard, height=3.0),
 }
-_STYLES = dict(zip(METHODS, ("C0", "C1", "C2"), strict=True))
+_STYLES = dict(zip(METHODS, ("C0", "C1", "C3", "C2"), strict=True))
 
 
-def solve(test: str, n: int) -> tuple[Box, Array, dict[str, Array]]:
+def solve(test: str, n: int, G: float = 1 / (4 * math.pi)) -> tuple[Box, Array, dict[str, Array]]:
     """The box, the exact potential and each method's, all shifted to a minimum of 1."""
     box = Box((n, n, n), (6, 6, 6))
     solution = TESTS[test](box)
@@ -56,7 +55,7 @@ def profiles(report: Report, kind: str, bounds: tuple[float, float]) -> None:
         upper.set(title=f"{test}, 128³ cells", xlabel="z", ylabel="Φ, shifted to a minimum of 1")
         lower.set(xlabel="z", ylabel="relative error")
         upper.legend()
-        for name in ("VGF", "SASHA"):
+        for name in ("VGF", "twofold VGF", "SASHA"):
             worst = errors[name].max()
             # The paper gives powers of ten, and SASHA as worse by "a factor of a few" in 3D.
             slack = 5 if (kind, name) == ("3D", "SASHA") else 1
@@ -105,7 +104,7 @@ def convergence(report: Report) -> None:
             for panel, norm in zip(axes[number // 2], (papers, errors), strict=True):
                 style = _STYLES[name] + ("o-", "s--")[number % 2]
                 panel.loglog(sizes, norm, style, markersize=4, label=f"{name}, {test[4:]}")
-            if name != "sweep 8":
+            if name in ("VGF", "SASHA"):
                 _convergence_claims(report, f"{test}: {name}", sizes, papers)
     for (row, column), panel in np.ndenumerate(axes):
         norm = ("the paper's norm, √(Σε²) / N", "root mean square of ε")[column]
@@ -129,9 +128,19 @@ def _convergence_claims(report: Report, label: str, sizes: Any, norms: Array) ->
             report.claim(f"{label} at 256³", "< 1e-09", f"{norms[-1]:.1e}", norms[-1] < 1e-9)
 
 
+def other_units(report: Report) -> None:
+    """The paper does not state G, on which the error of a Φ shifted to a minimum of 1 depends."""
+    for n, paper, bound in [(16, "≲ 1e-05", 1e-5 * math.sqrt(10)), (256, "< 1e-09", 1e-9)]:
+        if n == 16 or not report.quick:
+            _, exact, results = solve("3D, H = 3", n, G=1.0)
+            norm = np.linalg.norm(results["VGF"] / exact - 1) / n**3
+            report.claim(f"3D, H = 3: VGF at {n}³, with G = 1", paper, f"{norm:.1e}", norm < bound)
+
+
 def run(report: Report) -> None:
     """All of the above."""
     profiles(report, "1D", (1e-7, 1e-4))
     profiles(report, "3D", (1e-6, 1e-4))
     error_cuts(report)
     convergence(report)
+    other_units(report)
