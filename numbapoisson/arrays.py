@@ -33,28 +33,36 @@ def density(
     return array
 
 
-def output(
-    name: str, out: Any, shape: tuple[int, ...], rho: NDArray[Any], others: Any = ()
-) -> NDArray[Any]:
-    """`out` if results of `shape` can go there, or if it is None a new array ordered like `rho`.
+def outputs(
+    out: Any, shapes: tuple[tuple[int, ...], ...], rho: NDArray[Any], original: Any
+) -> list[NDArray[Any]]:
+    """An array for each of `shapes`: from `out`, or new and ordered like the density `rho`.
 
-    `others` are the arrays that it must not overlap.
+    `original` is the density as the user gave it, which no output may overlap.
     """
     if out is None:
-        return _empty_like(rho, shape)
+        return [_empty_like(rho, shape) for shape in shapes]
+    given = out if len(shapes) == 2 else [out]
+    if not isinstance(given, (tuple, list)) or len(given) != len(shapes):
+        raise TypeError(f"out must be a pair of arrays (phi, g), got {type(out).__name__}")
+    for n, shape in enumerate(shapes):
+        _check_output(given[n], shape, rho.dtype, (original, *given[:n]))
+    return list(given)
+
+
+def _check_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], others: Any) -> None:
     if not isinstance(out, np.ndarray):
-        raise TypeError(f"{name} must be a NumPy array of shape {shape}, got {type(out).__name__}")
-    if out.dtype != rho.dtype:
-        raise TypeError(f"{name} must have the solver's dtype, {rho.dtype}, got {out.dtype}")
+        raise TypeError(f"out must be a NumPy array of shape {shape}, got {type(out).__name__}")
+    if out.dtype != dtype:
+        raise TypeError(f"out must have the solver's dtype, {dtype}, got {out.dtype}")
     if out.shape != shape:
-        raise ShapeError(name, out.shape, shape)
+        raise ShapeError("out", out.shape, shape)
     if not out.flags.writeable:
-        raise ValueError(f"{name} must be writeable, got a read-only array")
+        raise ValueError("out must be writeable, got a read-only array")
     if out.size and any(n > 1 and step == 0 for n, step in zip(shape, out.strides, strict=True)):
-        raise ValueError(f"{name} must have memory for every cell, got a broadcast array")
+        raise ValueError("out must have memory for every cell, got a broadcast array")
     if any(isinstance(other, np.ndarray) and np.shares_memory(out, other) for other in others):
-        raise ValueError(f"{name} must not share memory with rho or with another output")
-    return out
+        raise ValueError("out must not share memory with rho or with another output")
 
 
 def _empty_like(rho: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:

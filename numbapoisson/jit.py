@@ -93,7 +93,7 @@ def _request(handle: Array, rho: Array, t: float, phi: Any, g: Any) -> None:
             raise ValueError("the arrays in out must not share memory")
         for axis in range(rho.ndim):
             _describe(table[h.FIRST_FIELD + FORCE_X + axis], g[axis], (0, 0, 0))
-    h.raise_unless_solved(_drive(handle, table, float(t), rho))
+    h.raise_unless_solved(_drive(handle, table, np.float64(t), rho))
 
 
 @shared

@@ -100,6 +100,7 @@ class Solver:
         self._block = tuple(map(slice, pipeline.lo, pipeline.hi))[: len(box.shape)]
         self._shape = tuple(cut.stop - cut.start for cut in self._block)
         self._padded = tuple(n + 2 * g for n, g in zip(self._shape, self.ghosts, strict=True))
+        self._vector = (len(self._shape), *self._shape)
         self._seconds = np.zeros(len(STAGES))
         self._lock = threading.Lock()
         # A handle must learn that its solver is gone. MPI may only be called collectively.
@@ -112,7 +113,7 @@ class Solver:
         `rho` is any real array of the block's shape, or of Φ's, whose ghosts are then ignored.
         `t` may be left out if the box does not shear. After an error `out` is untouched.
         """
-        return self._solve(rho, t, {"potential": out})[0][0]
+        return self._solve(rho, t, out, (self._padded,))[0][0]
 
     def acceleration(
         self, rho: ArrayLike, t: float | None = None, out: Array | None = None
@@ -121,13 +122,13 @@ class Solver:
 
         For a sheet it is the acceleration in the plane, of shape (2, nx, ny).
         """
-        return self._solve(rho, t, {"acceleration": out})[0][0]
+        return self._solve(rho, t, out, (self._vector,))[0][0]
 
     def potential_and_acceleration(
         self, rho: ArrayLike, t: float | None = None, out: tuple[Array, Array] | None = None
     ) -> tuple[Array, Array]:
         """(Φ, g), as the two methods give them, from one forward transform."""
-        phi, g = self._solve(rho, t, {"both": out})[0]
+        phi, g = self._solve(rho, t, out, (self._padded, self._vector))[0]
         return phi, g
 
     def stress(self, rho: ArrayLike, t: float | None = None) -> float:
@@ -137,35 +138,30 @@ class Solver:
         volume, so its stress is integrated over all z and averaged over Lx Ly. The sum is taken
         over Fourier modes, with no inverse transform. Every rank gets the same number.
         """
-        return self._solve(rho, t, {})[1]
+        return self._solve(rho, t, None, ())[1]
 
-    def _solve(self, rho: Any, t: Any, wanted: dict[str, Any]) -> tuple[list[Array], float]:
+    def _solve(
+        self, rho: Any, t: Any, out: Any, shapes: tuple[tuple[int, ...], ...]
+    ) -> tuple[list[Array], float]:
+        """Return results of the `shapes`, which tell Φ from g; with none, the stress instead."""
         results: list[Array] = []
-        with self._lock:
-            stress = self._open().solve(lambda: self._request(rho, t, wanted, results))
-        return results, stress
 
-    def _request(self, rho: Any, t: Any, wanted: dict[str, Any], results: list[Array]) -> Request:
-        """Check a call's arguments, and put the arrays that it will return in `results`."""
-        box = self._settings.box
-        if t is None and shear_speed(box):
-            raise ValueError("t must be given, as a number, because the box shears; got None")
-        box.shear_offset(t := 0.0 if t is None else t)
-        if "both" in wanted:
-            pair = (None, None) if wanted["both"] is None else wanted["both"]
-            if not isinstance(pair, (tuple, list)) or len(pair) != 2:
-                raise TypeError(f"out must be a pair of arrays (phi, g), got {type(pair).__name__}")
-            wanted = {"potential": pair[0], "acceleration": pair[1]}
-        density = arrays.density(rho, self._shape, self._padded, self.dtype)
-        outputs = {}
-        for name, out in wanted.items():
-            shape = self._padded if name == "potential" else (density.ndim, *self._shape)
-            result = arrays.output("out", out, shape, density, (rho, *results))
-            results.append(result)
-            outputs.update(
-                {POTENTIAL: result} if name == "potential" else enumerate(result, FORCE_X)
-            )
-        return Request(density, float(t), outputs, with_stress=not wanted)
+        # The pipeline calls this, so that under MPI it can share an error with the other ranks.
+        def prepare() -> Request:
+            if t is None and shear_speed(self.box):
+                raise ValueError("t must be given, as a number, because the box shears; got None")
+            time = 0.0 if t is None else t
+            offset = self.box.shear_offset(time)
+            density = arrays.density(rho, self._shape, self._padded, self.dtype)
+            results.extend(arrays.outputs(out, shapes, density, rho))
+            fields: dict[int, Array] = {}
+            for result in results:
+                is_potential = result.ndim == density.ndim
+                fields.update({POTENTIAL: result} if is_potential else enumerate(result, FORCE_X))
+            return Request(density, float(time), offset, fields, with_stress=not shapes)
+
+        with self._lock:
+            return results, self._open().solve(prepare)
 
     def _open(self) -> LocalPipeline | DistributedPipeline:
         if self._pipeline is None:

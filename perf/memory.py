@@ -73,8 +73,11 @@ def main() -> None:
             print(f"| {method}, {n}³ | {cases[0][0]:.2f} | {cases[1][0]:.2f} |", flush=True)
         for n in (128, 256):
             for label, parts in (("automatic", []), ("split in y", ["--parts", 1, 2, 1])):
-                job = ["perf.rank_job", n, n, n, "--memory", "--method", method, *parts]
-                bare, padded = (run_on_ranks(2, *job, "--ghosts", g)["workspace"] for g in (0, 2))
+                job = [n, n, n, "--memory", "--method", method, *parts]
+                bare, padded = (
+                    run_on_ranks(2, "perf.rank_job", *job, "--ghosts", g)["workspace"]
+                    for g in (0, 2)
+                )
                 print(
                     f"| {method}, {n}³, 2 ranks, {label} | {bare:.2f} | {padded:.2f} |", flush=True
                 )

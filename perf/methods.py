@@ -61,7 +61,7 @@ def _rough_cases(method: Any) -> list[float]:
         ramp, fall = -np.sign(ends) * np.expm1(-k * abs(ends)), np.exp(-k * abs(ends))
         return (ramp[1] - ramp[0]) / (2 * k * k), (fall[0] - fall[1]) / (2 * k)
 
-    errors = []
+    errors: list[float] = []
     for lo, hi in ((-8, 8), (0, 1), (31, 32)):
         errors += map(_error, column((lo < z) & (z < hi)), layer(lo, hi))
     # White noise: the rms force in the last cell, over that in the middle.

@@ -34,7 +34,8 @@ def main() -> None:
         stepper(solver)()
     peak = PeakMemory() if options.memory else None
     with Solver(sheared_box(options.shape), block=block, **settings) as solver:
-        work, times = stepper(solver, options.order), []
+        work = stepper(solver, options.order)
+        times: list[float] = []
         work()
         before = solver.timings
         while len(times) < 5 or sum(times) < 0.5:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import itertools
 import math
 import shlex
 import sys
@@ -89,15 +90,17 @@ def _rows(peers: list[list[str]]) -> Iterator[Row]:
         yield Row(case, 1.3, _both(shape, threads=1), one[base_shape], scale)
     yield Row("2 ranks / 2 threads, VGF, 128³", 1.6, _two_ranks(medium), two[medium])
     yield Row("2 ranks / 2 threads, VGF, 256³", 1.3, _two_ranks(large), two[large])
-    ours, base = _two_ranks(large, "--method", "sweep"), _both(large, threads=2, **sweep)
-    yield Row("2 ranks / 2 threads, sweep on z slabs, 256³", 1.15, ours, base)
+    ours, threaded = _two_ranks(large, "--method", "sweep"), _both(large, threads=2, **sweep)
+    yield Row("2 ranks / 2 threads, sweep on z slabs, 256³", 1.15, ours, threaded)
     for shape in (medium, large):
         plain = functools.partial(recipe.potential, sheared_box(shape), np.ones(shape), 0.3)
-        case = f"against the scipy.fft recipe, {shape[0]}³, 1 core"
+        case = f"VGF against the scipy.fft recipe, {shape[0]}³, 1 core"
         yield Row(case, None, one[shape], _same(trial(plain)), as_speed_up=True)
-        for name, command in peers:
-            for ranks, bound, ours in ((1, 4.0, one[shape]), (2, 3.0, _two_ranks(shape))):
-                case = f"against {name}, {shape[0]}³, {ranks} rank(s)"
+        for (name, command), method in itertools.product(peers, ("VGF", "sweep")):
+            serial = _both(shape, threads=1, method=method.lower())
+            on_two = _two_ranks(shape, "--method", method.lower())
+            for ranks, bound, ours in ((1, 4.0, serial), (2, 3.0, on_two)):
+                case = f"{method} against {name}, {shape[0]}³, {ranks} rank(s)"
                 yield Row(case, bound, ours, _outside(command, shape, ranks), as_speed_up=True)
 
 

@@ -49,6 +49,12 @@ def test_integer_fortran_density_with_ghosts():
     assert error(phi, solver.potential(rho, 2)) < 1e-14
 
 
+def test_a_float32_time():
+    solver = Solver(BOX)
+    phi = jit.potential(solver.handle, RHO, np.float32(0.25), np.zeros(BOX.shape))
+    assert np.array_equal(phi, solver.potential(RHO, 0.25))
+
+
 def test_bad_calls_raise_and_leave_out_alone():
     solver, phi = Solver(BOX), np.full(BOX.shape, 7.0)
     handle = solver.handle

@@ -58,7 +58,7 @@ def test_every_wanted_cell_arrives_once_and_both_ends_agree(layout, ghosts):
 
 @given(layouts())
 def test_every_stage_tiles_its_grid_and_is_whole_on_its_axis(layout):
-    nx, ny, nz = layout.shape
+    nx, _, nz = layout.shape
     spectrum = (nx, layout.modes, nz)
     stages = [(layout.y_pencils, layout.shape, 1), (layout.x_pencils, spectrum, 0)]
     if not layout.halo:

@@ -84,6 +84,14 @@ def test_a_second_process_compiles_nothing_and_never_starts_mpi(tmp_path):
     assert [int(run(code, cwd=tmp_path)) > 0 for _ in range(2)] == [True, False]
 
 
+def test_estimated_plans_give_the_same_bits_in_every_run():
+    code = """
+        import hashlib
+        print(hashlib.sha256(Solver(box, planner="estimate").potential(rho, 0.3)).hexdigest())
+    """
+    assert run(code) == run(code)
+
+
 def test_it_works_with_nowhere_to_write_a_cache():
     """File modes do not stop root, so every cache folder refuses as a read-only one would."""
     refuse = (

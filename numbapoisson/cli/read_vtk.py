@@ -12,7 +12,11 @@ from numpy.typing import NDArray
 
 from .snapshot import Snapshot, grid_from_ends, pick_field, require_fits, require_uniform
 
-_TYPES = {"float": np.dtype(">f4"), "double": np.dtype(">f8"), "int": np.dtype(">i4")}
+_TYPES: dict[str, np.dtype[Any]] = {
+    "float": np.dtype(">f4"),
+    "double": np.dtype(">f8"),
+    "int": np.dtype(">i4"),
+}
 _COMPONENTS = {"SCALARS": 1, "VECTORS": 3, "NORMALS": 3, "TENSORS": 9}
 _LONGEST_LINE = 1024
 
@@ -86,6 +90,8 @@ def read_vtk(path: Path, field: str | None) -> Snapshot:
         density = reader.numbers(math.prod(shape), *fields[name]).reshape(shape, order="F")
     if re.search(r"level=\s*0*[1-9]", title):
         raise ValueError("the mesh is a refined level, and only a whole uniform box will do")
+    if re.search(r"\.block\d|-id\d", path.name):
+        print("  note: this name suggests one block of several; if so, join them first")
     if time := re.search(r"time\s*=\s*([^\s,]+)", title):
         parameters["time"] = _values(["time", time[1]], float, 1)[0]
     return Snapshot(density, name, parameters, from_simulation=True)

@@ -60,13 +60,12 @@ def _compile(decorator: Function, function: Any, variant: str, **options: Any) -
 
 def serial(function: Function) -> Function:
     """A cached kernel on the calling thread, for Python and for compiled callers."""
-    return _compile(numba.njit, function, "serial", nogil=True)  # type: ignore[no-any-return]
+    return _compile(numba.njit, function, "serial", nogil=True)
 
 
 def parallel(function: Function) -> Function:
     """A cached kernel whose `prange` runs on Numba's threads."""
-    options = {"nogil": True, "parallel": True}
-    return _compile(numba.njit, function, "parallel", **options)  # type: ignore[no-any-return]
+    return _compile(numba.njit, function, "parallel", nogil=True, parallel=True)
 
 
 class Entry(NamedTuple):
@@ -80,6 +79,8 @@ class Entry(NamedTuple):
 @functools.cache
 def entry(function: Function, *arguments: Any, returns: Any = numba.void) -> Entry:
     """Compile `function` for the Numba types `arguments`, or load it from the cache."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("numbapoisson needs Numba's compiler; unset NUMBA_DISABLE_JIT")
     signature = returns(*arguments)
     compiled = _compile(functools.partial(numba.cfunc, signature), function, str(signature))
     prototype = ctypes.CFUNCTYPE(

@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
 _WORD = ir.IntType(64)
@@ -28,7 +29,7 @@ def item_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, 
 
 def index_type(array: Any) -> Any:
     """The Numba type of a whole index into `array`."""
-    return types.int64 if array.ndim == 1 else types.UniTuple(types.int64, array.ndim)
+    return types.int64 if array.ndim == 1 else UniTuple(types.int64, array.ndim)
 
 
 @intrinsic
@@ -36,7 +37,8 @@ def address_of(typing: Any, array: Any, index: Any) -> Any:
     """The address of `array[index]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(item_pointer(context, builder, array, *arguments, 1), _WORD)
+        item = item_pointer(context, builder, array, arguments[0], arguments[1], 1)
+        return builder.ptrtoint(item, _WORD)
 
     return types.int64(array, index_type(array)), generate
 

@@ -179,7 +179,8 @@ def transpose_tile(
     reals = kind.count // side
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def row(start: Any, step: Any, index: int) -> Any:
+        def row(view: Any, index: int) -> Any:
+            start, step = view
             address = builder.add(start, builder.mul(step, _WORD(index)))
             return builder.inttoptr(address, kind.llvm().as_pointer())
 
@@ -187,11 +188,11 @@ def transpose_tile(
             picks = (first + i // 2 + side * (i % 2) for i in range(side))
             return _shuffle(builder, a, b, (reals * p + r for p in picks for r in range(reals)))
 
-        rows = [builder.load(row(*arguments[2:4], i), align=1) for i in range(side)]
+        rows = [builder.load(row(arguments[2:4], i), align=1) for i in range(side)]
         half = side // 2
         for _ in range(side.bit_length() - 1):  # log2(side) perfect shuffles make a transpose
             rows = [interleave(rows[i], rows[i + half], j) for i in range(half) for j in (0, half)]
         for i, values in enumerate(rows):
-            builder.store(values, row(*arguments[:2], i), align=1)
+            builder.store(values, row(arguments[:2], i), align=1)
 
     return types.void(*[types.int64] * 4, like), generate

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -36,7 +37,7 @@ class StructType(types.Type):
             if isinstance(kind, types.Array):
                 self.size += 1 + kind.ndim  # address, then shape
             else:
-                self.size += kind.count if isinstance(kind, types.UniTuple) else 1
+                self.size += kind.count if isinstance(kind, UniTuple) else 1
         super().__init__(name=f"Struct_{digest(str(members))}")
 
 
@@ -87,7 +88,7 @@ def _type_of(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
     if isinstance(value, tuple):
-        return types.UniTuple(types.int64, len(value))
+        return UniTuple(types.int64, len(value))
     return types.float64 if isinstance(value, float) else types.int64
 
 

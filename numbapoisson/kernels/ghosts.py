@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
@@ -71,7 +72,7 @@ def _fill_shear_ghosts(
         layer = int(ghost)
         i = layer - gx if layer < gx else nx + layer - gx
         source, target = cells[gx + i % nx, gy : gy + ny], cells[gx + i, gy : gy + ny]
-        shift_plane(source, (i // nx) * float(shift), code, target)
+        shift_plane(source, (i // nx) * np.float64(shift), code, target)
     for row in prange(len(cells)):
         for j in range(gy):
             for k in range(cells.shape[2]):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
@@ -59,12 +60,12 @@ def _vgf_green(k: NDArray[Any], kz: NDArray[Any], enclosure: float, out: NDArray
     if not 0.0 < enclosure < math.inf:
         raise ValueError("enclosure must be positive and finite")
     for i in prange(len(k)):
-        size = abs(float(k[i]))
-        change, tail = enclosure_terms(size, float(enclosure))
+        size = abs(np.float64(k[i]))
+        change, tail = enclosure_terms(size, np.float64(enclosure))
         for m in range(len(kz)):
-            wave = float(kz[m])
+            wave = np.float64(kz[m])
             if size == 0.0:
-                out[i, m] = truncated_mean_green(wave, float(enclosure))
+                out[i, m] = truncated_mean_green(wave, np.float64(enclosure))
             else:
                 cosine, sine = math.cos(wave * enclosure), math.sin(wave * enclosure)
                 out[i, m] = truncated_green(size**2 + wave**2, cosine, wave * sine, change, tail)
@@ -79,7 +80,7 @@ def _periodic_green(k: NDArray[Any], kz: NDArray[Any], out: NDArray[Any]) -> Non
         raise ShapeError("out", out.shape, (len(k), len(kz)))
     for i in prange(len(k)):
         for m in range(len(kz)):
-            k2 = float(k[i]) ** 2 + float(kz[m]) ** 2
+            k2 = np.float64(k[i]) ** 2 + np.float64(kz[m]) ** 2
             out[i, m] = 0.0 if k2 == 0.0 else -1.0 / k2
 
 
@@ -90,7 +91,7 @@ def _sheet_green(k: NDArray[Any], softening: float, out: NDArray[Any]) -> None:
     if not 0.0 <= softening < math.inf:
         raise ValueError("softening must be finite and at least 0")
     for i in prange(len(k)):
-        out[i] = sheet_mode_green(abs(float(k[i])), float(softening))
+        out[i] = sheet_mode_green(abs(np.float64(k[i])), np.float64(softening))
 
 
 vgf_green, vgf_green_serial = parallel(_vgf_green), serial(_vgf_green)

@@ -153,7 +153,7 @@ def _shift_rows(
     if source.size == 0:
         return
     for i in prange(len(source)):
-        shift_plane(source[i], float(shifts[i]), code, target[i])
+        shift_plane(source[i], np.float64(shifts[i]), code, target[i])
 
 
 shift_rows, shift_rows_serial = parallel(_shift_rows), serial(_shift_rows)

@@ -66,7 +66,7 @@ class DistributedPipeline:
     def solve(self, prepare: Callable[[], Request]) -> float:
         """Do the request that `prepare` checks and returns. The result is the stress, if asked."""
         request, axis = self._agree(prepare)
-        shift = self.settings.box.shear_offset(request.t) / self.settings.box.spacing[Y]
+        shift = request.shear_offset / self.settings.box.spacing[Y]
         for passes in self._all_passes:
             passes.plan.shift, passes.plan.fast_axis = shift, axis
         arrived = self._forward(request, self._route(axis))

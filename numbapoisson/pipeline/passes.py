@@ -196,11 +196,11 @@ def _new_worker(
     y_lines = padded_rows(batch_size(ny, dtype, (pencil + 1) // 2), ny + 2 * lanes, dtype)
     x_length = modes + 2 * plan.margins[X]
     x_rows = _window_rows(x_length * dtype.itemsize, lanes, grid.planes + 2 * grid.ghosts)
-    x_lines = padded_rows(batch_size(modes, dtype, grid.planes), modes, dtype)
+    x_lines = padded_rows(batch_size(modes, dtype, grid.planes), x_length, dtype)
     plan.short_window = min(plan.short_window, x_rows)
     return Struct(
         plan=plan,
-        columns=new_columns(grid, settings.halo),
+        columns=new_columns(grid, settings.halo, x_length),
         method_address=own.address,  # untyped, so that all methods share the compiled passes
         flow=flow,
         real=np.zeros(0, grid.real),

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..compiled.clock import COLUMNS, GHOSTS, IDLE, PACKING, TRANSFORMS, lap
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, call, take_ticket
@@ -50,26 +52,24 @@ def begin_plane(work: Any, m: int) -> None:
 @inner
 def load_rows(work: Any, m: int, rows: tuple[int, int]) -> None:
     """Bring the heights in the range `rows` into the plane, as functions of kx."""
-    plan, columns, stage, lines = work.plan, work.columns, work.x_stage, work.x_lines
-    plane, clock, along = columns.plane, columns.clock, (plan.lo[X], plan.hi[X])
+    plan, columns, lines = work.plan, work.columns, work.x_lines
+    clock, along = columns.clock, (plan.lo[X], plan.hi[X])
     width, phases = _rows_at_once(work, rows), work.phases[0]
     for first in range(rows[0], rows[1], width):
-        last = min(first + width, rows[1])
-        landing = stage if plan.from_x else plane[columns.origin + first :]
+        last, landing = min(first + width, rows[1]), columns.plane[columns.origin + first :]
         move_lines(plan.source, (_AXES, m, (first, last), along), landing, 0, GATHER)
         lap(clock, PACKING)
-        for z in range(first, last if plan.from_x else first, len(lines)):
+        for row in range(0, last - first if plan.from_x else 0, len(lines)):
             for n in range(len(lines)):
-                _multiply(stage[z - first + n], phases, along[1], lines[n], 0)
-            spectrum = address_of(plane, (columns.origin + z, 0))
-            transform(work.x_forward, address_of(lines, (0, 0)), spectrum)
+                _multiply(landing[row + n], phases, along[1], lines[n], 0)
+            transform(work.x_forward, address_of(lines, (0, 0)), address_of(landing, (row, 0)))
         lap(clock, TRANSFORMS)
 
 
 @inline
-def _extend_rows(work: Any, count: int) -> None:
-    """Give the first `count` staged rows their shear-periodic ghosts."""
-    stage, nx, margin = work.x_stage, work.plan.shape[X], work.plan.margins[X]
+def _extend_rows(work: Any, stage: Any, count: int) -> None:
+    """Give the first `count` rows of `stage` their shear-periodic ghosts."""
+    nx, margin = work.plan.shape[X], work.plan.margins[X]
     for layer in range(work.plan.ghosts[X]):
         phase, inside = work.ghost_phases[layer], layer % nx
         for row in range(count):
@@ -81,8 +81,9 @@ def _extend_rows(work: Any, count: int) -> None:
 
 @inner
 def _store_field(work: Any, m: int, slot: int) -> None:
-    plan, columns, stage, lines = work.plan, work.columns, work.x_stage, work.x_lines
-    field, modes, clock, margin = plan.fields[slot], columns.modes, columns.clock, plan.margins[X]
+    plan, columns, lines = work.plan, work.columns, work.x_lines
+    field, modes, clock = plan.fields[slot], columns.modes, columns.clock
+    margin = plan.margins[X] if plan.to_x else 0
     plane = columns.force if field == FORCE_Z else columns.plane
     rows = plan.target_z if field == POTENTIAL else (plan.lo[Z], plan.hi[Z])
     ghosts = plan.ghosts[X] if field == POTENTIAL and plan.to_x else 0
@@ -93,6 +94,8 @@ def _store_field(work: Any, m: int, slot: int) -> None:
     width, along = _rows_at_once(work, rows), (plan.lo[X] - ghosts, plan.hi[X] + ghosts)
     for first in range(rows[0], rows[1], width):
         last = min(first + width, rows[1])
+        # The last field may overwrite its plane, which halves what the cache must hold.
+        stage = plane[columns.origin + first :] if slot == plan.slots - 1 else work.x_stage
         for z in range(first, last, len(lines)):
             spectra, row = plane, columns.origin + z
             if field != POTENTIAL:
@@ -109,7 +112,7 @@ def _store_field(work: Any, m: int, slot: int) -> None:
                         store(stage, (z - first + n, margin + i), load(spectra, (row + n, i)))
         lap(clock, TRANSFORMS)
         if ghosts:
-            _extend_rows(work, last - first)
+            _extend_rows(work, stage, last - first)
             lap(clock, GHOSTS)
         window = (_AXES, m, (first, last), along)
         move_lines(plan.targets[slot], window, stage, margin - ghosts, SCATTER)
@@ -124,7 +127,7 @@ def _stress(work: Any, m: int) -> float:
         row = columns.plane[columns.origin + z]
         for i in range(columns.modes if m else 0):
             weight = work.derivative_kx[i] / (columns.k[i] if plan.is_sheet else 1.0)
-            total += weight * (float(row[i].real) ** 2 + float(row[i].imag) ** 2)
+            total += weight * (np.float64(row[i].real) ** 2 + np.float64(row[i].imag) ** 2)
     return total * derivative_ky(plan, m)
 
 

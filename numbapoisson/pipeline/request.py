@@ -14,6 +14,7 @@ class Request(NamedTuple):
 
     rho: NDArray[Any]
     t: float
+    shear_offset: float
     outputs: dict[int, NDArray[Any]]
     with_stress: bool
 

@@ -112,6 +112,8 @@ def _apply_green(own: Any, n: int, k: float) -> None:
             at = (part, j)
             if k == 0.0:
                 green = load(own.mean_green, at) * scale
+            elif tail == 0.0:  # most modes have died away at the enclosure, and need no tables
+                green = -scale / (load(kz2, at) + k * k)
             else:
                 k2 = load(kz2, at) + k * k
                 green = truncated_green(k2, load(cosine, at), load(kz_sine, at), change, tail)

@@ -55,16 +55,16 @@ def plane_margin(grid: ColumnGrid, halo: int) -> int:
     return max(grid.ghosts, 2 * halo)
 
 
-def new_columns(grid: ColumnGrid, halo: int) -> Struct:
+def new_columns(grid: ColumnGrid, halo: int, row_length: int) -> Struct:
     """One thread's plane of columns. Row `origin + z` holds height z, and column i has `k[i]`.
 
     Rows are padded to whole vectors, and the padding may hold anything.
     """
     rows = grid.planes + 2 * plane_margin(grid, halo) + lanes_of(grid.dtype)
-    plane = padded_rows(rows, grid.modes, grid.dtype)
+    plane = padded_rows(rows, row_length, grid.dtype)
     return Struct(
         plane=plane,  # ρ on entry; Φ on return, with the ghosts beyond a face
-        force=padded_rows(rows, grid.modes, grid.dtype),  # −Φ' on return, if `with_force`
+        force=padded_rows(rows, row_length, grid.dtype),  # −Φ' on return, if `with_force`
         with_force=0,
         k=aligned_zeros(plane.shape[1:], np.float64),  # only k[0] can be 0
         modes=0,

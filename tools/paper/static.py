@@ -15,7 +15,12 @@ from numbapoisson import VGF, Box, Solver, Sweep, analytic
 from .report import Report, panels
 
 Array = NDArray[np.float64]
-METHODS = {"VGF": VGF(alpha=1.1, padding=4), "SASHA": "sasha", "twofold VGF": VGF(), "sweep 8": Sweep(8)}
+METHODS: dict[str, Any] = {
+    "VGF": VGF(alpha=1.1, padding=4),
+    "SASHA": "sasha",
+    "twofold VGF": VGF(),
+    "sweep 8": Sweep(8),
+}
 TESTS = {
     "1D, z₀ = 0": functools.partial(analytic.gaussian_slab, midplane=0.0),
     "1D, z₀ = 2": functools.partial(analytic.gaussian_slab, midplane=2.0),

@@ -33,7 +33,7 @@ class Simulation:
         numba.set_num_threads(self.solver.threads)
         self._handle = self.solver.handle if comm is None else None
         shape = [cut.stop - cut.start for cut in self.solver.block]
-        self._inside = (..., *(slice(g, g + n) for g, n in zip(ghosts, shape, strict=True)))
+        self._inside: Any = (..., *(slice(g, g + n) for g, n in zip(ghosts, shape, strict=True)))
         padded = [n + 2 * g for g, n in zip(ghosts, shape, strict=True)]
         u, half, w = np.ones((3, 4, *padded))
         self._state = State(u, half, w, np.zeros(padded))
