@@ -97,7 +97,7 @@ def absolute_amplitude(comm):
     exact += analytic.shearing_wave(box, 0.4, (-1, 1), height=0.35)
     with Solver(box, G=0.7, comm=comm) as solver:
         phi, truth = solver.potential(exact.density()[solver.block], 0.4), exact.potential(G=0.7)
-        assert abs(phi - truth[solver.block]).max() < 1e-11 * abs(truth).max()
+        assert abs(phi - truth[solver.block]).max(initial=0) < 1e-11 * abs(truth).max()
         assert (solver.timings["communication"] > 0) == (comm.size > 1)
 
 
