@@ -107,7 +107,7 @@ def shearing_wave(
     """
     periodic = box.vertical == "periodic"
     numbers = entries("mode", mode, *((2, 3) if periodic else (2,)))
-    m, n, p = (*(whole_number("mode", number, least=-(2**63)) for number in numbers), 0)[:3]
+    m, n, p = (*(whole_number("mode", number) for number in numbers), 0)[:3]
     ky = 2 * math.pi * n / box.size[1]
     # Counting the whole turns first keeps kx exact at late times.
     offset = box.shear_offset(t)

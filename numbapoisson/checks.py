@@ -26,7 +26,7 @@ def finite_number(name: str, value: Any, *, least: float = -math.inf) -> float:
     return float(value)
 
 
-def whole_number(name: str, value: Any, *, least: int) -> int:
+def whole_number(name: str, value: Any, *, least: float = -math.inf) -> int:
     """`value` as an int of at least `least`."""
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -12,8 +12,8 @@ from numbapoisson.mpi.layout import automatic_blocks, plan_layout
 from numbapoisson.mpi.messages import buffer_bytes, pass_extents, plan_mail
 from numbapoisson.mpi.regions import cells, split, whole
 from numbapoisson.mpi.rounds import scan_rounds
-from numbapoisson.pipeline.passes import scratch_bytes
 from numbapoisson.pipeline.pieces import X, Y, Z
+from numbapoisson.pipeline.scratch import scratch_bytes
 from numbapoisson.pipeline.settings import checked_settings
 
 from .timing import sheared_box

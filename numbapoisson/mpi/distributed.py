@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from ..compiled.buffers import aligned_zeros, require_memory
 from ..compiled.clock import COMMUNICATION
 from ..pipeline.handle import NOT_FINITE_MESSAGE
-from ..pipeline.passes import Passes, scratch_bytes
+from ..pipeline.passes import Passes
 from ..pipeline.pieces import PIECE_WORDS, X, Y, Z, fast_axis, piece_of
 from ..pipeline.plane_pass import POTENTIAL
 from ..pipeline.request import Request, output_origin
+from ..pipeline.scratch import scratch_bytes
 from ..pipeline.settings import Settings
 from .agreement import raise_together, require_equal
 from .kernels import add_mpi_kernels
@@ -32,6 +33,7 @@ from .messages import (
 from .scan import Scan
 from .transpose import Transpose
 
+_FIELD_NAMES = ("phi", "g_x", "g_y", "g_z")
 _NOWHERE = ((0, 0, 0), (0, 0, 0))
 
 
@@ -92,12 +94,13 @@ class DistributedPipeline:
             ballot = [0, request.t, -request.t, fields, -fields, axis + (0 if flat else 3)]
         except Exception as caught:
             error = caught
+        # The greatest of a value and of its negative show whether all ranks have the same.
         failed, latest, earliest, most, fewest, vote = self._reduce(ballot, MPI.MAX)
         if failed:
             raise_together(self._comm, error)
         if latest != -earliest or most != -fewest:
-            fields_named = {"t": request.t, "the results to compute": list(request.outputs)}
-            require_equal(self._comm, fields_named)
+            results = [_FIELD_NAMES[field] for field in request.outputs] or ["the stress"]
+            require_equal(self._comm, {"t": request.t, "the results to compute": results})
         return request, int(vote) % 3
 
     def _reserve(self, fields: int) -> None:

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..compiled.buffers import round_up
 from ..compiled.simd import VECTOR_BYTES
-from ..pipeline.passes import Extent, spectrum_strides
-from ..pipeline.pieces import X, Y, Z
+from ..pipeline.pieces import X, Y, Z, spectrum_strides
+from ..pipeline.scratch import Extent
 from .layout import Layout, Move
 from .regions import Regions
 

@@ -17,10 +17,11 @@ from ..compiled.decorators import entry, inner
 from ..compiled.pointers import poke, swap_if
 from ..compiled.struct import Struct
 from . import handle as h
-from .passes import Extent, Passes, launch, scratch_bytes, spectrum_strides
-from .pieces import ADDRESS, HI, LO, PIECE_WORDS, X, Y, Z, fast_axis, piece_of
+from .passes import Passes, launch
+from .pieces import ADDRESS, HI, LO, PIECE_WORDS, X, Y, Z, fast_axis, piece_of, spectrum_strides
 from .plane_pass import POTENTIAL
 from .request import Request, output_origin
+from .scratch import Extent, scratch_bytes
 from .settings import Settings
 
 
@@ -55,8 +56,9 @@ class LocalPipeline:
         self._driver = entry(_drive, *arguments, returns=numba.int64)
         self._close = entry(_close, numba.int64, returns=numba.int64)
         self.handle = np.zeros(h.HANDLE_WORDS, np.int64)
-        self._handle_address = self.handle.ctypes.data
-        self.handle[: h.DRIVER] = self._handle_address, h.READY
+        self._table, self._stress = np.zeros((h.REQUEST_ROWS, PIECE_WORDS), np.int64), np.zeros(1)
+        self._addresses = self.handle.ctypes.data, self._state.address, self._table.ctypes.data
+        self.handle[: h.DRIVER] = self.handle.ctypes.data, h.READY
         self.handle[h.DRIVER : h.NDIM] = self._driver.address, self._state.address
         self.handle[h.NDIM : h.SHAPE] = len(settings.box.shape), settings.dtype.itemsize
         self.handle[h.SHAPE :] = (*settings.shape, *settings.ghosts)
@@ -74,16 +76,16 @@ class LocalPipeline:
         """Do the request that `prepare` checks and returns. The result is the stress, if asked."""
         request = prepare()
         self.reserve(len(request.outputs))
-        table, stress = np.zeros((h.REQUEST_ROWS, PIECE_WORDS), np.int64), np.zeros(1)
+        table = self._table
+        table[:, ADDRESS] = 0
         table[h.DENSITY] = piece_of(request.rho, self.lo)
         for field, array in request.outputs.items():
             origin = output_origin(field, self.lo, self.settings.ghosts)
             table[h.FIRST_FIELD + field] = piece_of(array, origin)
         if request.with_stress:
-            table[h.STRESS, ADDRESS] = stress.ctypes.data
-        arguments = (self._handle_address, self._state.address, table.ctypes.data, request.t)
-        h.raise_unless_solved(self._driver.call(*arguments))
-        return float(stress[0])
+            table[h.STRESS, ADDRESS] = self._stress.ctypes.data
+        h.raise_unless_solved(self._driver.call(*self._addresses, request.t))
+        return float(self._stress[0])
 
     def seconds(self) -> NDArray[np.float64]:
         """Time so far in each stage."""
@@ -91,7 +93,7 @@ class LocalPipeline:
 
     def close(self) -> None:
         """Mark the handle closed, once no compiled caller is using it."""
-        while self._close.call(self._handle_address) == h.BUSY:
+        while self._close.call(self.handle.ctypes.data) == h.BUSY:
             time.sleep(1e-3)
 
 

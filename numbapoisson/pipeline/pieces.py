@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ..compiled.buffers import padded_length
 from ..compiled.decorators import inline, inner, shared
 from ..compiled.pointers import address_of, copy_bytes, item_size, peek, poke, prefetch
-from ..compiled.simd import lanes, transpose_tile
+from ..compiled.simd import lanes, lanes_of, transpose_tile
 
 X, Y, Z = range(3)
 ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
@@ -29,6 +30,20 @@ def piece_of(array: Any, lo: Any) -> tuple[Any, ...]:
     shape, strides = array.shape + (1,), array.strides + (0,)  # noqa: RUF005
     hi = (lo[0] + shape[0], lo[1] + shape[1], lo[2] + shape[2])
     return (np.int64(array.ctypes.data), lo[0], lo[1], lo[2], *hi, *strides[:3])
+
+
+def spectrum_strides(
+    shape: Any, fast_axis: int, dtype: np.dtype[Any], *, padded: bool
+) -> tuple[tuple[int, ...], int]:
+    """Byte strides along [x, ky, z], and the size, of a spectrum stored as planes of one ky."""
+    row = shape[fast_axis]
+    if padded and row >= 16 * lanes_of(dtype):  # short rows would grow too much
+        row = padded_length(row, dtype)
+    plane = row * shape[Z - fast_axis]
+    if padded:
+        plane = padded_length(plane, dtype)
+    steps = (1, plane, row) if fast_axis == X else (row, plane, 1)
+    return tuple(step * dtype.itemsize for step in steps), plane * shape[Y] * dtype.itemsize
 
 
 @inline

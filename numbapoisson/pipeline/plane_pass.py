@@ -32,7 +32,7 @@ def _multiply(source: Any, factors: Any, count: int, target: Any, first: int) ->
 @inline
 def _rows_at_once(work: Any, rows: tuple[int, int]) -> int:
     """Where z runs along memory, wide windows stream best; elsewhere, ones that stay in L1."""
-    most = len(work.x_stage) if work.plan.fast_axis == Z else work.plan.short_window
+    most = len(work.x_stage) if work.plan.fast_axis == Z else work.short_window
     return even_width(rows[1] - rows[0], most, lanes(work.x_stage))
 
 

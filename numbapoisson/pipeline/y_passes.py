@@ -25,8 +25,8 @@ def even_width(count: int, most: int, multiple: int) -> int:
 
 
 @inner
-def _next_window(work: Any) -> tuple[Any, int, tuple[int, int]]:
-    """Claim (axes, slab, range of lines). The range is empty when no work is left."""
+def _next_window(work: Any) -> tuple[Any, int, tuple[int, int], int]:
+    """Claim (axes, slab, range of lines, their count). There are no lines when no work is left."""
     plan = work.plan
     across, slab_axis = plan.fast_axis, Z - plan.fast_axis
     lo, hi = plan.lo[across], plan.hi[across]
@@ -35,7 +35,7 @@ def _next_window(work: Any) -> tuple[Any, int, tuple[int, int]]:
     slab += plan.lo[slab_axis]
     first = lo + window * width
     last = min(first + width, hi) if slab < plan.hi[slab_axis] else first
-    return (slab_axis, across, Y), slab, (first, last)
+    return (slab_axis, across, Y), slab, (first, last), last - first
 
 
 @inline
@@ -57,8 +57,7 @@ def forward_pass(work: Any) -> None:
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
-        axes, slab, across = _next_window(work)
-        count = across[1] - across[0]
+        axes, slab, across, count = _next_window(work)
         if count <= 0:
             return
         if count % 2:
@@ -105,8 +104,7 @@ def inverse_pass(work: Any) -> None:
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
-        axes, slab, across = _next_window(work)
-        count = across[1] - across[0]
+        axes, slab, across, count = _next_window(work)
         if count <= 0:
             return
         for m in range(modes if count % 2 else 0):

@@ -50,7 +50,7 @@ class Sweep(Method):
     order: int = 6
 
     def __post_init__(self) -> None:
-        order = whole_number("order", self.order, least=-(2**63))
+        order = whole_number("order", self.order)
         if order not in (2, 4, 6, 8):
             raise ValueError(f"order must be one of 2, 4, 6, 8, got {order}")
         vars(self).update(order=order)
@@ -232,12 +232,8 @@ def sweep_outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> No
     upward = range(-1 if top_rows == hi else hi - top_rows, hi)
     downward = range(lo + bottom_rows - 1, lo - 1, -1)
     for i in range(0, columns.modes, lanes(plane)):
-        stencil, decay, up, down = (
-            _stencil(own, i),
-            spread(own.decay, i),
-            zeros(plane),
-            zeros(plane),
-        )
+        stencil, decay = _stencil(own, i), spread(own.decay, i)
+        up, down = zeros(plane), zeros(plane)
         if upward.start < 0:
             up = _face_integrals(columns, own, -1, i)[UP]
         if downward.start == nz - 1:

@@ -1,0 +1,80 @@
+"""Each thread's own scratch and transforms."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.buffers import aligned_zeros, padded_length, padded_rows, round_up
+from ..compiled.simd import lanes_of
+from ..compiled.struct import Struct
+from ..fft.plans import batch_size, line_plan
+from ..vertical.method import ColumnGrid, new_columns
+from .pieces import X, Y
+from .settings import Settings
+
+# A window should stay in L2, and yet be wide enough for memory to stream.
+_WINDOW_BYTES = 640 * 1024
+_LEAST_WINDOW_ROWS = 64
+_SHORT_WINDOW_BYTES = 16 * 1024
+
+
+class Extent(NamedTuple):
+    """The most that a process works on at once."""
+
+    planes: int  # heights in the plane of one ky
+    modes: int  # columns in that plane
+    lines: int  # lines along y in a slab
+
+
+def scratch_bytes(settings: Settings, threads: int, extent: Extent) -> int:
+    """About how much memory `Passes` will use, without allocating it."""
+    (_, ny, nz), rows = settings.shape, extent.planes + 16
+    windows = (
+        min(extent.lines, _LEAST_WINDOW_ROWS) * ny + min(rows, _LEAST_WINDOW_ROWS) * extent.modes
+    )
+    planes, columns = 2 * rows * extent.modes, 16 * (extent.planes if settings.halo else nz)
+    return threads * (planes + windows + columns) * settings.complex_dtype.itemsize
+
+
+def _window_rows(row_bytes: int, lanes: int, needed: int) -> int:
+    return round_up(min(max(_WINDOW_BYTES // row_bytes, _LEAST_WINDOW_ROWS), max(needed, 1)), lanes)
+
+
+def new_worker(
+    settings: Settings, grid: ColumnGrid, plan: Struct, own: Struct, pencil: int, flow: NDArray[Any]
+) -> Struct:
+    """The one argument of every pass. `own` is the method's; `pencil` is `Extent.lines`."""
+    dtype, lanes, ny, modes = grid.dtype, lanes_of(grid.dtype), settings.shape[Y], grid.modes
+    half = padded_length(ny // 2 + 1 + plan.margins[Y], dtype)
+    pairs = _window_rows(2 * half * dtype.itemsize, lanes, (pencil + 1) // 2)
+    y_stage = aligned_zeros((pairs, 2 * half), dtype)
+    y_lines = padded_rows(batch_size(ny, dtype, (pencil + 1) // 2), ny + 2 * lanes, dtype)
+    x_length = modes + 2 * plan.margins[X]
+    x_rows = _window_rows(x_length * dtype.itemsize, lanes, grid.planes + 2 * grid.ghosts)
+    x_lines = padded_rows(batch_size(modes, dtype, grid.planes), x_length, dtype)
+    short_window = round_up(_SHORT_WINDOW_BYTES // (modes * dtype.itemsize) + 1, lanes)
+    return Struct(
+        plan=plan,
+        columns=new_columns(grid, settings.halo, x_length),
+        method_address=own.address,  # untyped, so that all methods share the compiled passes
+        flow=flow,
+        real=np.zeros(0, grid.real),
+        y_stage=y_stage,
+        halves=y_stage.reshape(2 * pairs, half),
+        y_lines=y_lines,
+        y_forward=line_plan(ny, len(y_lines), (y_stage, y_lines), -1, grid.planner),
+        y_inverse=line_plan(ny, len(y_lines), (y_lines, y_stage), 1, grid.planner),
+        x_stage=padded_rows(x_rows, x_length, dtype),
+        short_window=min(short_window, x_rows),
+        x_lines=x_lines,  # with the pitch of a plane's rows, as has `derivative`
+        x_forward=line_plan(modes, len(x_lines), (x_lines, x_lines), -1, grid.planner),
+        x_inverse=line_plan(modes, len(x_lines), (x_lines, x_lines), 1, grid.planner),
+        phases=padded_rows(2, modes, dtype),
+        ghost_phases=np.zeros(settings.ghosts[X], dtype),
+        derivative_kx=np.zeros(modes),
+        factors=padded_rows(1, modes, dtype)[0],
+        derivative=aligned_zeros(x_lines.shape, dtype),
+    )
