@@ -88,6 +88,7 @@ def _rows(peers: list[list[str]]) -> Iterator[Row]:
         case = f"time a cell, {'×'.join(map(str, shape))} / {base_shape[0]}³"
         scale = math.prod(base_shape) / math.prod(shape)
         yield Row(case, 1.3, _both(shape, threads=1), one[base_shape], scale)
+    yield Row("time a cell, 512³ / 256³, 2 threads", 1.3, _both(huge, threads=2), two[large], 1 / 8)
     yield Row("2 ranks / 2 threads, VGF, 128³", 1.6, _two_ranks(medium), two[medium])
     yield Row("2 ranks / 2 threads, VGF, 256³", 1.3, _two_ranks(large), two[large])
     ours, threaded = _two_ranks(large, "--method", "sweep"), _both(large, threads=2, **sweep)

@@ -66,6 +66,16 @@ def cell_address(piece: Any, axes: Any, indices: Any) -> int:
 
 
 @inline
+def upcoming(pieces: Any, axis: int, index: int, lookahead: int) -> int:
+    """Where the slab begins that a thread is likely to get after `index`, for prefetching.
+
+    The last piece is this process's own, and so usually the largest.
+    """
+    piece = pieces[len(pieces) - 1]
+    return piece[ADDRESS] + (index + lookahead - piece[LO + axis]) * piece[STRIDES + axis]
+
+
+@inline
 def common_range(piece: Any, axis: int, span: tuple[int, int]) -> tuple[int, int]:
     """The part of `span` that `piece` covers on `axis`."""
     return max(span[0], piece[LO + axis]), min(span[1], piece[HI + axis])

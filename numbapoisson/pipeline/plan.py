@@ -16,6 +16,8 @@ from .pieces import PIECE_WORDS, X, Y, Z
 from .plane_pass import POTENTIAL
 from .settings import Settings
 
+_PREFETCH_BYTES = 2**21
+
 
 def new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
     """The constants of a solver, with room for what each solve and each pass sets."""
@@ -24,6 +26,7 @@ def new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
     # Columns are solved in units of `grid.unit`. Half of the scale goes on the way in and half
     # on the way out, so that float32 neither overflows nor underflows in cgs units.
     scale = math.sqrt(4 * math.pi * settings.G * grid.unit ** (1 if is_sheet else 2))
+    plane_bytes = grid.planes * grid.modes * grid.dtype.itemsize
     no_pieces = np.zeros((0, PIECE_WORDS), np.int64)
     return Struct(
         shape=settings.shape,
@@ -47,6 +50,8 @@ def new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
         inverse_kernel=0,
         gradient_kernel=0,  # stays 0 unless that rule applies
         workers=np.zeros(threads, np.int64),
+        # How many slabs ahead to prefetch. A large one would only push this one out of cache.
+        lookahead=threads if plane_bytes <= _PREFETCH_BYTES else 0,
         pool=pool_state(),
         tickets=aligned_zeros((8,), np.int64),
         # Set for each solve:

@@ -16,7 +16,7 @@ from ..compiled.pointers import address_of, call, take_ticket
 from ..compiled.simd import lanes, load, product, store
 from ..fft.execute import transform
 from .modes import derivative_ky, set_phases, set_wavenumbers
-from .pieces import GATHER, SCATTER, X, Y, Z, move_lines
+from .pieces import GATHER, SCATTER, X, Y, Z, move_lines, upcoming
 from .y_passes import even_width
 
 POTENTIAL, FORCE_X, FORCE_Y, FORCE_Z = range(4)
@@ -146,6 +146,7 @@ def plane_pass(work: Any) -> None:
             for direction in range(len(flow)):
                 for i in range(columns.modes):
                     columns.flow[direction, i] = flow[direction, m - plan.lo[Y], i]
+            columns.next_plane = upcoming(plan.source, Y, m, plan.lookahead)
             call(plan.column_kernel, (columns, work.method_address))
             if plan.with_stress:
                 plan.stress_by_mode[m] = _stress(work, m)

@@ -10,11 +10,11 @@ from typing import Any
 
 from ..compiled.clock import GHOSTS, IDLE, PACKING, TRANSFORMS, lap
 from ..compiled.decorators import inline, inner
-from ..compiled.pointers import address_of, peek, poke, take_ticket
-from ..compiled.simd import lanes, load, mirrored, store, times_i
+from ..compiled.pointers import address_of, item_size, peek, poke, prefetch, take_ticket
+from ..compiled.simd import VECTOR_BYTES, lanes, load, mirrored, store, times_i
 from ..fft.execute import transform
 from ..kernels.ghosts import continued
-from .pieces import GATHER, HI, LO, SCATTER, X, Y, Z, cell_address, move_lines, move_pairs
+from .pieces import GATHER, HI, LO, SCATTER, X, Y, Z, cell_address, move_lines, move_pairs, upcoming
 
 
 @inline
@@ -39,12 +39,28 @@ def _next_window(work: Any) -> tuple[Any, int, tuple[int, int], int]:
 
 
 @inline
-def _split_halves(line: Any, ny: int, halves: Any, pair: int) -> None:
+def _prefetch_share(ahead: int, m: int, line: Any) -> None:
+    """Over the modes of half a line, fetch a whole line's worth of memory from `ahead`."""
+    prefetch(ahead + 2 * m * item_size(line))
+    prefetch(ahead + 2 * m * item_size(line) + VECTOR_BYTES)
+
+
+@inline
+def _next_slab(work: Any, pieces: Any, window: Any) -> int:
+    """The share of the user's next slab that a window should prefetch starts here."""
+    plan, (axes, slab, across) = work.plan, window
+    done = (across[0] - plan.lo[axes[1]]) * plan.shape[Y] * item_size(work.real)
+    return upcoming(pieces, axes[0], slab, plan.lookahead) + done
+
+
+@inline
+def _split_halves(line: Any, ny: int, halves: Any, pair: int, ahead: int) -> None:
     """Take twice the half spectra of a and b from that of a + ib, which starts one vector in."""
     side = lanes(line)
     line[side + ny] = line[side]
     # Downwards, so that the value just written has left the store buffer when it is read.
     for m in range(ny // 2 // side * side, -1, -side):
+        _prefetch_share(ahead, ny // 2 - m, line)
         mode, partner = load(line, side + m), mirrored(load(line, ny - m + 1))
         store(halves, (2 * pair, m), mode + partner)
         store(halves, (2 * pair + 1, m), times_i(partner - mode))
@@ -65,26 +81,28 @@ def forward_pass(work: Any) -> None:
                 stage[count // 2, j] = 0
         move_pairs(plan.source, (axes, slab, across, (0, ny)), stage, 0, GATHER, work.real)
         lap(clock, PACKING)
-        pairs = (count + 1) // 2
+        pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
+        ahead = _next_slab(work, plan.source, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
                 total = lines[pair - first, side]
                 if total.real - total.real != 0 or total.imag - total.imag != 0:
                     plan.not_finite = 1
-                _split_halves(lines[pair - first], ny, halves, pair)
+                _split_halves(lines[pair - first], ny, halves, pair, ahead + pair * line_bytes)
         lap(clock, TRANSFORMS)
         move_lines(plan.target, (axes, slab, across, (0, modes)), halves, 0, SCATTER)
         lap(clock, PACKING)
 
 
 @inline
-def _join_halves(halves: Any, pair: int, ny: int, line: Any) -> None:
+def _join_halves(halves: Any, pair: int, ny: int, line: Any, ahead: int) -> None:
     """Set `line` to the whole spectrum of a + ib."""
     side, a, b = lanes(line), halves[2 * pair], halves[2 * pair + 1]
     with_partner = (ny + 1) // 2
     in_vectors = with_partner - with_partner % side
     for m in range(0, in_vectors, side):
+        _prefetch_share(ahead, m, line)
         first, second = load(a, m), times_i(load(b, m))
         store(line, m, first + second)
         store(line, ny - m - side + 1, mirrored(first - second))
@@ -111,10 +129,11 @@ def inverse_pass(work: Any) -> None:
             halves[count, m] = 0
         move_lines(plan.source, (axes, slab, across, (0, modes)), halves, 0, GATHER)
         lap(clock, PACKING)
-        pairs = (count + 1) // 2
+        pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
+        ahead = _next_slab(work, plan.target, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             for pair in range(first, min(first + len(lines), pairs)):
-                _join_halves(halves, pair, ny, lines[pair - first])
+                _join_halves(halves, pair, ny, lines[pair - first], ahead + pair * line_bytes)
             transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
         lap(clock, TRANSFORMS)
         if ghosts:

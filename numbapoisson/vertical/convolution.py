@@ -2,6 +2,9 @@
 
 A transform of `parts` times the column's length splits into `parts` short ones: part r
 holds every kz whose index is r modulo `parts`. So the padding is never stored or transformed.
+
+Spectra are conjugated along with the Green's function, and results again, so that the forward
+plan inverts too. Two unrolled transforms in turn would not fit the instruction cache.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ import numpy as np
 from ..compiled.buffers import aligned_zeros, padded_copy, padded_rows
 from ..compiled.clock import COLUMNS, GHOSTS, lap
 from ..compiled.decorators import inline, inner
-from ..compiled.pointers import address_of, prefetch
+from ..compiled.pointers import address_of, item_size, prefetch
 from ..compiled.simd import (
     VECTOR_BYTES,
     conjugate,
@@ -61,12 +64,11 @@ def new_convolution(grid: ColumnGrid, length: int, parts: int, enclosure: float)
         length=length,
         enclosure=float(enclosure),
         forward=line_plan(length, batch, (lines, lines), -1, grid.planner),
-        inverse=line_plan(length, batch, (lines, lines), 1, grid.planner),
         kz2=padded_copy(kz**2, grid.real, fill=1.0),
         cosine=padded_copy(cosine, grid.real),
         kz_sine=padded_copy(kz * sine, grid.real),
         mean_green=padded_copy(mean_green, grid.real),
-        minus_kz=padded_copy(np.where(2 * index == period, 0.0, -kz), grid.real),
+        derivative_kz=padded_copy(np.where(2 * index == period, 0.0, kz), grid.real),
         twiddles=padded_copy(twiddles, grid.dtype),
         lines=lines,
         force_lines=aligned_zeros(lines.shape, grid.dtype),
@@ -92,17 +94,22 @@ def _to_spectra(own: Any, lines: Any, first: int) -> None:
 @inline
 def _from_spectra(own: Any, lines: Any, first: int) -> None:
     spectra, twiddles, scratch = own.spectra, own.twiddles, own.scratch
-    transform(own.inverse, address_of(spectra, (0, 0, 0)), address_of(lines, (first, 0)))
-    for part in range(1, len(spectra)):
-        transform(own.inverse, address_of(spectra, (part, 0, 0)), address_of(scratch, (0, 0)))
+    parts = len(spectra)
+    transform(own.forward, address_of(spectra, (0, 0, 0)), address_of(lines, (first, 0)))
+    for part in range(min(1, parts - 1), parts):
+        if part:
+            transform(own.forward, address_of(spectra, (part, 0, 0)), address_of(scratch, (0, 0)))
         for n in range(len(scratch)):
             for j in range(0, own.length, lanes(lines)):
-                untwisted = product(load(scratch, (n, j)), conjugate(load(twiddles, (part, j))))
-                store(lines, (first + n, j), load(lines, (first + n, j)) + untwisted)
+                total = load(lines, (first + n, j))
+                if part:
+                    total = total + product(load(scratch, (n, j)), load(twiddles, (part, j)))
+                store(lines, (first + n, j), conjugate(total) if part == parts - 1 else total)
 
 
 @inline
-def _apply_green(own: Any, n: int, k: float) -> None:
+def _apply_green(own: Any, n: int, k: float, ahead: int) -> None:
+    """While the divisions take their time, fetch a column's worth of memory from `ahead`."""
     spectra, kz2, cosine, kz_sine = own.spectra, own.kz2, own.cosine, own.kz_sine
     side, scale = lanes(spectra), 1.0 / (len(spectra) * own.length)
     change, tail = enclosure_terms(k, own.enclosure)
@@ -110,6 +117,7 @@ def _apply_green(own: Any, n: int, k: float) -> None:
         spectrum = spectra[part, n]
         for j in range(0, own.length, 2 * side):
             at = (part, j)
+            prefetch(ahead + (j + part % 2 * side) * item_size(spectra))
             if k == 0.0:
                 green = load(own.mean_green, at) * scale
             elif tail == 0.0:  # most modes have died away at the enclosure, and need no tables
@@ -118,18 +126,18 @@ def _apply_green(own: Any, n: int, k: float) -> None:
                 k2 = load(kz2, at) + k * k
                 green = truncated_green(k2, load(cosine, at), load(kz_sine, at), change, tail)
                 green = green * scale
-            store(spectrum, j, load(spectrum, j) * spread_low(green))
-            store(spectrum, j + side, load(spectrum, j + side) * spread_high(green))
+            store(spectrum, j, conjugate(load(spectrum, j)) * spread_low(green))
+            store(spectrum, j + side, conjugate(load(spectrum, j + side)) * spread_high(green))
 
 
 @inline
 def _differentiate(own: Any) -> None:
-    spectra, minus_kz = own.spectra, own.minus_kz
+    spectra, derivative_kz = own.spectra, own.derivative_kz
     for part in range(len(spectra)):
         for n in range(spectra.shape[1]):
             for j in range(0, own.length, lanes(spectra)):
                 at = (part, n, j)
-                store(spectra, at, times_i(load(spectra, at)) * spread(minus_kz, (part, j)))
+                store(spectra, at, times_i(load(spectra, at)) * spread(derivative_kz, (part, j)))
 
 
 @inline
@@ -157,7 +165,9 @@ def convolve(columns: Any, own: Any) -> None:
                     lines[lane + n, z] = 0
             _to_spectra(own, lines, lane)
             for n in range(batch):
-                _apply_green(own, n, columns.k[first + lane + n])
+                column = first + lane + n
+                ahead = columns.next_plane + column * nz * item_size(plane)
+                _apply_green(own, n, columns.k[column], ahead)
             _from_spectra(own, lines, lane)
             if columns.with_force:
                 _differentiate(own)

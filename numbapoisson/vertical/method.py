@@ -74,5 +74,6 @@ def new_columns(grid: ColumnGrid, halo: int, row_length: int) -> Struct:
         nz=grid.nz,
         ghosts=grid.ghosts,
         flow=padded_rows(2, grid.modes, grid.dtype),  # from the column's parts below and above
+        next_plane=0,  # an address worth prefetching from, valid or not
         clock=new_clock(),
     )
