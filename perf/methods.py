@@ -42,6 +42,8 @@ def _draw_error_against_time(path: Path) -> None:
             )
     for panel, title in zip(panels, heights, strict=True):
         panel.set(title=title, xlabel="time, in round trips of 64³", ylabel="max |error| / max |Φ|")
+        panel.set_xticks([0.25, 0.5, 1, 2, 4], ["0.25", "0.5", "1", "2", "4"])
+        panel.minorticks_off()
     panels[0].legend()
     figure.savefig(path, dpi=90)
 

@@ -39,5 +39,5 @@ def run(report: Report) -> None:
     for panel in (left, right):
         panel.set(xlabel="case, with 1 thread a rank")
         panel.margins(y=0.35)
-        panel.legend(loc="upper right")
+        panel.legend(loc="upper center", ncols=3, fontsize="small", columnspacing=1)
     report.save(figure, "share")
