@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erf, erfc, erfcx
 
-from .box import Box, cell_centres
+from .box import Box, cell_centres, shear_speed
 from .checks import entries, finite_number, ghost_widths, whole_number
 
 __all__ = ["Solution", "gaussian_checkerboard", "gaussian_slab", "shearing_wave"]
@@ -111,7 +111,7 @@ def shearing_wave(
     ky = 2 * math.pi * n / box.size[1]
     # Counting the whole turns first keeps kx exact at late times.
     offset = box.shear_offset(t)
-    turns = round((box.q * box.omega * box.size[0] * t - offset) / box.size[1])
+    turns = round((shear_speed(box) * t - offset) / box.size[1])
     kx = (2 * math.pi * (m + n * turns) + offset * ky) / box.size[0]
     k = math.hypot(kx, ky)
     if finite_number("height", height) <= 0:

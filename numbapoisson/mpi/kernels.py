@@ -11,7 +11,7 @@ from ..compiled.decorators import entry
 from ..compiled.pointers import call, take_ticket
 from ..pipeline.passes import Passes, launch
 from ..pipeline.pieces import HI, LO, SCATTER, STRIDES, X, Y, Z, cell_address, common_range, copy_2d
-from ..pipeline.plane_pass import begin_plane, load_rows
+from ..pipeline.plane_pass import claim_plane, load_rows
 from ..pipeline.settings import Settings
 from ..vertical.sweep import REACH, sweep_outflow
 
@@ -25,10 +25,9 @@ def outflow_pass(work: Any) -> None:
     lo, hi, (first, last), halo = plan.lo[Z], plan.hi[Z], plan.source_z, plan.margins[Z]
     lap(columns.clock, IDLE)
     while True:
-        m = plan.lo[Y] + take_ticket(plan.tickets)
-        if m >= plan.hi[Y]:
+        m = claim_plane(work)
+        if m < 0:
             return
-        begin_plane(work, m)
         reach = int(min(hi - lo, REACH / (m * plan.ky_step) + 1)) if m else hi - lo
         top_rows, bottom_rows = reach if hi < plan.shape[Z] else 0, reach if lo > 0 else 0
         gap_start = min(lo + bottom_rows + halo, last) if bottom_rows else first

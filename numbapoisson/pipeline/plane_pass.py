@@ -37,9 +37,12 @@ def _rows_at_once(work: Any, rows: tuple[int, int]) -> int:
 
 
 @inner
-def begin_plane(work: Any, m: int) -> None:
-    """Point `work.columns` at this process's part of the plane of mode `m`."""
+def claim_plane(work: Any) -> int:
+    """Point `work.columns` at the next plane, and return its mode; −1 when none is left."""
     plan, columns = work.plan, work.columns
+    m = plan.lo[Y] + take_ticket(plan.tickets)
+    if m >= plan.hi[Y]:
+        return -1
     columns.lo, columns.hi = plan.lo[Z], plan.hi[Z]
     columns.origin = plan.margins[Z] - plan.lo[Z]
     columns.modes = plan.hi[X] - plan.lo[X]
@@ -47,6 +50,7 @@ def begin_plane(work: Any, m: int) -> None:
     lap(columns.clock, COLUMNS)
     if plan.from_x or plan.to_x:
         set_phases(work, m)
+    return m
 
 
 @inner
@@ -137,10 +141,9 @@ def plane_pass(work: Any) -> None:
     columns.with_force = plan.slots > 0 and plan.fields[plan.slots - 1] == FORCE_Z
     lap(columns.clock, IDLE)
     while True:
-        m = plan.lo[Y] + take_ticket(plan.tickets)
-        if m >= plan.hi[Y]:
+        m = claim_plane(work)
+        if m < 0:
             return
-        begin_plane(work, m)
         load_rows(work, m, plan.source_z)
         if plan.solve:
             for direction in range(len(flow)):
