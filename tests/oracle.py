@@ -6,6 +6,8 @@ from numpy.polynomial.legendre import leggauss
 
 from numbapoisson import SASHA, Sweep
 
+_GAUSS = leggauss(40)
+
 
 def shift(row, cells, remap):
     """Sample a periodic `row` at j + cells along its first axis."""
@@ -63,7 +65,7 @@ def column(box, rho, k, method):
 def sweep_matrix(nz, k, order):
     """Gauss quadrature of the Green's function against each one-sided interpolant."""
     points = min(order, nz - nz % 2) or 1
-    nodes, weights = leggauss(40)
+    nodes, weights = _GAUSS
     matrix, z = np.zeros((nz, nz)), np.arange(nz)[:, None]
     for j in range(-1, nz):
         lo, hi = max(j, -0.5), min(j + 1, nz - 0.5)

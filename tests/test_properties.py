@@ -66,14 +66,12 @@ def test_agreement_with_the_oracle(case):
     assert error(solver.potential(rho, case.t), exact) < 1e-11
 
 
-@pytest.mark.parametrize("method", [VGF(), SASHA(), Sweep()])
+@pytest.mark.parametrize("method", [VGF(), VGF(alpha=1.1, padding=4), SASHA(), Sweep()])
 @pytest.mark.parametrize(
     "shape", [(1, 6, 7), (5, 1, 7), (5, 6, 1), (1, 1, 1), (330, 4, 3), (3, 330, 4), (170, 130, 2)]
 )
 def test_axes_of_one_cell_and_long_ones(shape, method):
     box, rho = Box(shape, [n / 5 for n in shape], omega=1.0), noise(shape)
-    if isinstance(method, Sweep) and rho.size > 5000:
-        method = VGF(alpha=1.1, padding=4)  # the sweep's oracle is slow
     exact = oracle.potential(box, rho, 0.3, method)
     for order in "CF":
         phi = quick_solver(box, method=method).potential(np.array(rho, order=order), 0.3)
