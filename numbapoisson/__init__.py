@@ -3,9 +3,10 @@
 from . import analytic, jit, kernels
 from .box import Box
 from .solver import Solver
+from .vertical.lattice import Lattice
 from .vertical.sasha import SASHA
 from .vertical.sweep import Sweep
 from .vertical.vgf import VGF
 
 __version__ = "0.1.0"
-__all__ = ["SASHA", "VGF", "Box", "Solver", "Sweep", "analytic", "jit", "kernels"]
+__all__ = ["SASHA", "VGF", "Box", "Lattice", "Solver", "Sweep", "analytic", "jit", "kernels"]

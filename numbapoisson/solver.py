@@ -39,8 +39,9 @@ class Solver:
     ----------
     box : the grid and its shear.
     G : the gravitational constant.
-    method : "vgf", "sasha", "sweep", or a `VGF`, `SASHA` or `Sweep`. A periodic box and a
-        sheet have one method each, and ignore this.
+    method : "lattice" for clumps, shocks and particles; "vgf", "sasha" or "sweep" for smooth
+        discs; or a `Lattice`, `VGF`, `SASHA` or `Sweep`. In a periodic box and on a sheet, all
+        but the lattice stand for the one spectral method.
     remap : "fourier" or "linear" interpolation of the shear along y.
     ghosts : layers around the potential: one number, or one for each axis.
     ghost_rule : above and below a vacuum box, the "vacuum" potential or the last "gradient".
@@ -121,6 +122,12 @@ class Solver:
         """g = −∇Φ from the method's own derivatives, of shape (3, nx, ny, nz), with no ghosts.
 
         For a sheet it is the acceleration in the plane, of shape (2, nx, ny).
+
+        The lattice gives the central difference of Φ. The other methods' derivatives are
+        spectral in x and y, and ring around a shock or a clump of a cell or two: along the
+        grid's axes, every second cell is then pushed away, even far off. For such a density use
+        `method="lattice"`, or take central differences of the potential, as
+        `kernels.add_momentum_source` does.
         """
         return self._solve(rho, t, out, (self._vector,))[0][0]
 

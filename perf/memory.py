@@ -65,7 +65,7 @@ def main() -> None:
         return
     print("| case | workspace / density | with 2 ghost layers |\n|---|---|---|")
     allocated = 0
-    for method in ("vgf", "sweep"):
+    for method in ("vgf", "sweep", "lattice"):
         for n in (256, 512):
             command = [sys.executable, "-m", "perf.memory", "--case", n, method]
             cases = [last_line([*command, ghosts]) for ghosts in (0, 2)]

@@ -14,7 +14,7 @@ from numbapoisson import Box, Solver, Sweep, analytic
 
 from .timing import in_turns, round_trip, stepper, trial
 
-METHODS: dict[str, Any] = {"VGF": "vgf", "SASHA": "sasha"}
+METHODS: dict[str, Any] = {"lattice": "lattice", "VGF": "vgf", "SASHA": "sasha"}
 METHODS |= {f"sweep {order}": Sweep(order) for order in (2, 4, 6, 8)}
 
 
@@ -50,12 +50,12 @@ def _draw_error_against_time(path: Path) -> None:
 
 def _rough_cases(method: Any) -> list[float]:
     """For 64 cells of height 1 and a wave with k = 0.2: see the heading printed by `main`."""
-    box, k = Box((1, 4, 64), (1, 2 * np.pi / 0.2, 64)), 0.2
+    box, k = Box((1, 32, 64), (1, 2 * np.pi / 0.2, 64)), 0.2
     solver, z, wave = Solver(box, G=1 / (4 * np.pi), method=method), box.z, np.cos(k * box.y)
 
     def column(profile: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         phi, g = solver.potential_and_acceleration(wave[None, :, None] * profile)
-        return phi[0, 1] / wave[1], g[2, 0, 1] / wave[1]
+        return phi[0, 16] / wave[16], g[2, 0, 16] / wave[16]
 
     def layer(lo: float, hi: float) -> tuple[NDArray[Any], NDArray[Any]]:
         """The exact field of a uniform layer."""

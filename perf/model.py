@@ -42,7 +42,7 @@ def cube_parts(ranks: int) -> list[int]:
 def cost(shape: Sequence[int], ranks: int, method: str, parts: Sequence[int] | None) -> Cost:
     """The cost on blocks cut into `parts`, or on the automatic ones."""
     settings = checked_settings(sheared_box(shape), method=method)
-    halo, dtype = settings.halo, settings.dtype
+    halo, dtype = settings.split, settings.dtype
     blocks = split(whole(shape), parts) if parts else automatic_blocks(shape, ranks, halo)
     layout = plan_layout(blocks, shape, halo)
     moves, costs = layout.forward() + layout.backward(settings.ghosts), []
@@ -57,7 +57,7 @@ def cost(shape: Sequence[int], ranks: int, method: str, parts: Sequence[int] | N
             scratch_bytes(settings, 1, e) for e in pass_extents(layout, rank, settings.ghosts)
         )
         if halo and len(layout.layers) > 1:
-            hops = [hop for r in scan_rounds(layout, rank, settings.k_step(Y)) for hop in r.sends]
+            hops = [hop for r in scan_rounds(layout, rank, settings.reach()) for hop in r.sends]
             messages, sent = messages + len(hops), sent + 16 * shape[X] * sum(h.rows for h in hops)
             memory += 5 * 16 * shape[X] * int(np.ptp(layout.x_pencils[rank, :, Y]))
         costs.append((messages, sent, memory))

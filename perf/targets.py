@@ -78,6 +78,9 @@ def _rows(peers: list[list[str]]) -> Iterator[Row]:
     two = {shape: _both(shape, threads=2) for shape in (medium, large)}
     for shape in (medium, large):
         yield Row(f"sweep / VGF, {shape[0]}³", 1.0, _both(shape, threads=1, **sweep), one[shape])
+    for shape in (small, medium, large):
+        pair = (_both(shape, threads=1, method=name) for name in ("lattice", "sweep"))
+        yield Row(f"lattice / sweep, {shape[0]}³", 1.0, next(pair), next(pair))
     yield Row("2 threads against 1, 256³", 1.8, two[large], one[large], as_speed_up=True)
     single = _both(large, threads=2, dtype="float32")
     yield Row("float32 against float64, 256³", 1.6, single, two[large], as_speed_up=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pyfftw
 from numpy.polynomial.legendre import leggauss
 
-from numbapoisson import SASHA, Sweep
+from numbapoisson import SASHA, Lattice, Sweep
 
 _GAUSS = leggauss(40)
 
@@ -28,6 +28,8 @@ def potential(box, rho, t, method, remap="fourier", G=1.0):
     ky = 2 * np.pi * np.fft.fftfreq(ny, dy)
     kx = 2 * np.pi * np.fft.fftfreq(nx, dx)[:, None] + offset / box.size[0] * ky
     k = np.hypot((kx + np.pi / dx) % (2 * np.pi / dx) - np.pi / dx, ky)
+    if isinstance(method, Lattice):
+        k = np.hypot(2 * np.sin(kx * dx / 2) / dx, 2 * np.sin(ky * dy / 2) / dy)
     k[0, 0] = 0
     for index in np.ndindex(nx, ny):
         frame[index] = column(box, frame[index], k[index], method)
@@ -40,6 +42,8 @@ def column(box, rho, k, method):
     if len(box.shape) == 2:
         return -rho / (2 * k) if k else 0
     nz, dz = box.shape[2], box.spacing[2]
+    if isinstance(method, Lattice):
+        return dz**2 * lattice_matrix(nz, k * dz, box.vertical == "periodic") @ rho
     if box.vertical == "vacuum" and isinstance(method, Sweep):
         return dz**2 * sweep_matrix(nz, k * dz, method.order) @ rho
     if box.vertical == "periodic" or isinstance(method, SASHA):
@@ -60,6 +64,15 @@ def column(box, rho, k, method):
         green = (kz * length * sine + cosine - 1) / np.where(kz, kz, 1) ** 2
         green[0] = length**2 / 2
     return np.fft.ifft(green * np.fft.fft(rho, n))[:nz]
+
+
+def lattice_matrix(nz, k, periodic):
+    distance = abs(np.subtract.outer(np.arange(nz), np.arange(nz)))
+    if periodic:
+        eigenvalues = k**2 + 4 * np.sin(np.pi * np.arange(nz) / nz) ** 2
+        return np.fft.ifft(-1 / np.where(eigenvalues, eigenvalues, np.inf)).real[distance]
+    rate = 2 * np.arcsinh(k / 2)
+    return -np.exp(-rate * distance) / (2 * np.sinh(rate)) if k else distance / 2
 
 
 def sweep_matrix(nz, k, order):

@@ -13,6 +13,7 @@ _WORKER = (
     "derivative_kx",
 )
 _METHOD = ("lines", "force_lines", "spectra", "scratch", "faces", "strip", "weights")
+_METHOD += ("factors", "loss", "leaving", "mean")
 
 
 def poison(solver):

@@ -10,6 +10,7 @@ from . import quadrature
 from .helpers import error, noise
 
 VACUUM_METHODS = ["vgf", VGF(alpha=1.1, padding=4), "sasha", "sweep"]
+ALL_METHODS = [*VACUUM_METHODS, "lattice"]
 
 
 @pytest.mark.parametrize("t", [0.0, 0.37, -1.21, 4 / 9, 2.0**30 + 0.375])
@@ -145,7 +146,7 @@ def test_nothing_overflows_when_k_dz_is_beyond_710(method):
     assert np.isfinite(phi).all() and np.isfinite(g).all()
 
 
-@pytest.mark.parametrize("method", VACUUM_METHODS)
+@pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize(("length", "density", "G"), [(1.0, 1.0, 1.0), (3e24, 1e-27, 6.7e-8)])
 def test_float32_in_code_units_and_in_cgs(method, length, density, G):
     box = Box((24, 20, 36), [length * x for x in (4, 6, 5)], omega=1.0)
@@ -173,13 +174,55 @@ def test_the_closed_forms_match_quadrature(height, midplane, mode):
     assert error(wave.acceleration()[2, 0, 0], -4 * np.pi * slope[2:-2]) < 1e-12
 
 
-@pytest.mark.parametrize(("case", "percent"), [(1, 0.8), (2, 1.1)])
-def test_agreement_with_athena(reference, tmp_path, case, percent):
+def test_vgfs_vertical_force_is_first_order_at_a_face_that_gas_reaches():
+    errors = []
+    for nz in (256, 512):
+        box = Box((4, 4, nz), (6, 6, 6))
+        exact = analytic.gaussian_checkerboard(box, height=3.0)
+        wrong = abs(Solver(box).acceleration(exact.density()) - exact.acceleration())
+        errors.append([wrong[2, :, :, -1].max(), wrong[0].max()])
+    assert np.log2(np.divide(*errors)) == pytest.approx([1, 2], abs=0.1)
+
+
+def cell_averages(box, t, field):
+    """Gauss quadrature of a shearing wave over each cell, by moving the box."""
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    total = 0
+    for point in np.ndindex(6, 6, 6):
+        offset = nodes[list(point)] * box.spacing / 2
+        # The faces move too, which a disc that does not reach them cannot tell.
+        moved = Box(box.shape, box.size, center=offset, omega=box.omega)
+        wave = analytic.shearing_wave(moved, t, (-1, 1), height=0.35)
+        total += weights[list(point)].prod() / 8 * field(wave)
+    return total
+
+
+@pytest.mark.parametrize(("method", "order"), [("vgf", None), (Sweep(4), 4), (Sweep(6), 6)])
+def test_cell_averages_of_a_contained_disc_give_cell_averages_at_full_order(method, order):
+    errors = []
+    for nz in (64, 128):
+        box = Box((8, 8, nz), (4, 6, 6), omega=1.0)
+        rho = cell_averages(box, 0.3, analytic.Solution.density)
+        exact = cell_averages(box, 0.3, analytic.Solution.potential)
+        errors.append(error(Solver(box, method=method).potential(rho, 0.3), exact))
+    assert max(errors) < 1e-12 if order is None else np.log2(np.divide(*errors)) > order - 0.2
+
+
+@pytest.mark.parametrize(
+    ("case", "method", "percent", "within"),
+    [
+        (1, "vgf", 0.8, 0.06),
+        (2, "vgf", 1.1, 0.06),
+        (1, "lattice", 0.08, 0.01),
+        (2, "lattice", 0.11, 0.01),
+    ],
+)
+def test_agreement_with_athena(reference, tmp_path, case, method, percent, within):
     source, output = reference / f"athena_case{case}.npz", tmp_path / "phi.npz"
-    assert main(["solve", str(source), "-o", str(output)]) == 0
+    assert main(["solve", str(source), "-o", str(output), "--method", method]) == 0
     with np.load(source) as athena, np.load(output) as ours:
         mine, theirs = (file["phi"] - file["phi"].mean(axis=(0, 1)) for file in (ours, athena))
-        assert 100 * error(mine, theirs) == pytest.approx(percent, abs=0.06)
+        assert 100 * error(mine, theirs) == pytest.approx(percent, abs=within)
         sigma = athena["rho"].mean() * athena["lz"]
         constant = athena["four_pi_g"] * sigma * athena["lz"] / 4
         assert (ours["phi"] - athena["phi"]).mean() == pytest.approx(constant, rel=0.01)

@@ -129,6 +129,25 @@ def test_both_outputs_hold_the_same_fields_parameters_and_version():
     assert Path("a.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize(("width", "is_rough"), [(0.01, True), (0.7, True), (1.2, False)])
+def test_forces_around_a_clump_get_a_note_unless_they_are_the_lattices(
+    capsys, ndim, width, is_rough
+):
+    distance = np.linalg.norm(np.indices((24,) * ndim) - 11, axis=0)
+    np.save("clump.npy", 5 + np.exp(-((distance / width) ** 2) / 2))
+    grid = ["--size", *[1] * ndim, "--time", 0]
+    for flags, noted in [
+        (["--acceleration"], is_rough),
+        (["--acceleration", "--method=sweep"], is_rough),
+        ([], False),
+        (["--acceleration", "--method=lattice"], False),
+    ]:
+        result = solved("clump.npy", *grid, *flags)
+        assert ("--method lattice" in capsys.readouterr().out) == noted
+    assert result["method"] == "lattice"
+
+
 def test_a_sheet():
     np.save("sheet.npy", RHO[:, :, 0])
     result = solved("sheet.npy", "--size", 3, 2, "--time", 1, "--softening", 0.1, "--plot", "s.png")

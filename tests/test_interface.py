@@ -22,6 +22,7 @@ def test_the_public_names():
         "SASHA",
         "VGF",
         "Box",
+        "Lattice",
         "Solver",
         "Sweep",
         "analytic",
@@ -249,7 +250,7 @@ def test_the_callers_thread_count_is_the_default_and_is_left_alone():
         numba.set_num_threads(3)
 
 
-@pytest.mark.parametrize("method", ["vgf", "sweep"])
+@pytest.mark.parametrize("method", ["vgf", "sweep", "lattice"])
 def test_a_call_with_out_allocates_nothing_of_grid_size(method):
     box = Box((48, 48, 48), (1, 1, 1), omega=1.0)
     solver, rho = Solver(box, method=method, ghosts=2), np.asfortranarray(noise((52, 52, 52)))

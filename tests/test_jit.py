@@ -30,6 +30,7 @@ def forces(handle, rho, t, phi, g, again):
     [
         (BOX, {"method": "vgf"}),
         (BOX, {"method": "sweep"}),
+        (BOX, {"method": "lattice"}),
         (Box((7, 6), (1, 2), omega=1.0), {"dtype": "f4"}),
     ],
 )

@@ -1,61 +1,16 @@
 """What must hold for any grid, box, time and memory layout."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from numbapoisson import SASHA, VGF, Box, Sweep, kernels
+from numbapoisson import SASHA, VGF, Box, Lattice, Sweep, kernels
 
 from . import oracle
+from .cases import SPECTRAL, cases, laid_out
 from .helpers import error, noise, quick_solver
 from .poison import poison
-
-SPECTRAL = [VGF(), VGF(alpha=1.1, padding=4), VGF(alpha=1.5), SASHA()]
-METHODS = [*SPECTRAL, *map(Sweep, (2, 4, 6, 8))]
-
-
-@dataclass
-class Case:
-    box: Box
-    t: float
-    method: object
-    remap: str
-
-    def solver(self, **options):
-        return quick_solver(self.box, method=self.method, remap=self.remap, **options)
-
-    def potential(self, rho, t=None):
-        return self.solver().potential(rho, self.t if t is None else t)
-
-
-@st.composite
-def cases(draw, methods=METHODS):
-    vertical = draw(st.sampled_from(["vacuum", "vacuum", "vacuum", "periodic", "sheet"]))
-    ndim = 2 if vertical == "sheet" else 3
-    box = Box(
-        draw(st.tuples(*[st.integers(1, 20)] * ndim)),
-        draw(st.tuples(*[st.floats(1, 4)] * ndim)),
-        center=draw(st.tuples(*[st.floats(-9, 9)] * ndim)),
-        omega=draw(st.sampled_from([1.0, -0.7, 0.0])),
-        q=draw(st.sampled_from([1.5, -1.0])),
-        vertical="vacuum" if vertical == "sheet" else vertical,
-    )
-    method, remap = draw(st.sampled_from(methods)), draw(st.sampled_from(["fourier", "linear"]))
-    return Case(box, draw(st.floats(-20, 20)), method, remap)
-
-
-@st.composite
-def laid_out(draw, array):
-    """A copy of `array` with its axes in any order in memory, reversed or with gaps."""
-    order = draw(st.permutations(range(array.ndim)))
-    steps = draw(st.tuples(*[st.sampled_from([1, 1, 1, -1, 2])] * array.ndim))
-    memory = np.full([array.shape[axis] * abs(steps[axis]) for axis in order], np.nan)
-    view = memory.transpose(np.argsort(order))[tuple(slice(None, None, step) for step in steps)]
-    view[...] = array
-    return view
 
 
 @given(cases())
@@ -66,7 +21,7 @@ def test_agreement_with_the_oracle(case):
     assert error(solver.potential(rho, case.t), exact) < 1e-11
 
 
-@pytest.mark.parametrize("method", [VGF(), VGF(alpha=1.1, padding=4), SASHA(), Sweep()])
+@pytest.mark.parametrize("method", [VGF(), VGF(alpha=1.1, padding=4), SASHA(), Sweep(), Lattice()])
 @pytest.mark.parametrize(
     "shape", [(1, 6, 7), (5, 1, 7), (5, 6, 1), (1, 1, 1), (330, 4, 3), (3, 330, 4), (170, 130, 2)]
 )
@@ -170,6 +125,8 @@ def test_any_strides_of_input_and_output(case, data):
 @given(cases(), st.tuples(*[st.integers(0, 5)] * 3))
 def test_ghosts_are_those_that_the_kernels_fill(case, ghosts):
     box, rho = case.box, noise(case.box.shape)
+    # A lattice's Nyquist ghost needs both signs of ky, which a real field no longer tells apart.
+    assume(case.method != Lattice() or box.shape[1] % 2 or case.remap == "linear")
     ghosts = ghosts[: rho.ndim]
     expected = np.pad(case.potential(rho), [(width, width) for width in ghosts])
     cells = box.shear_offset(case.t) / box.spacing[1]

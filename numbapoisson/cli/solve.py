@@ -19,6 +19,7 @@ from .extras import require
 from .files import HDF5_SUFFIXES, atomically, check_destination, read_snapshot, write_result
 from .parameters import settle
 from .plots import check_plot, plot_cuts
+from .roughness import ROUGH, roughness
 from .snapshot import Snapshot
 
 _AXIS_ORDERS = ["".join(p) for axes in ("xyz", "xy") for p in itertools.permutations(axes)]
@@ -44,7 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time", type=float, help="the time of the snapshot")
     add("--G", type=float, help="the gravitational constant (default: 1)")
     add("--vertical", choices=("vacuum", "periodic"), help="the z boundary (default: vacuum)")
-    add("--method", choices=METHODS, default="vgf", help="for vacuum (default: vgf)")
+    add(
+        "--method",
+        choices=METHODS,
+        default="vgf",
+        help="lattice for clumps and shocks, the others for smooth discs (default: vgf)",
+    )
     add("--order", type=int, choices=(2, 4, 6, 8), help="of the sweep (default: 6)")
     add("--remap", choices=REMAPS, default="fourier", help="of the shear (default: fourier)")
     add("--softening", type=float, default=0.0, help="a sheet's softening length")
@@ -142,6 +148,11 @@ def _solve_file(
     else:
         fields = {"phi": solver.potential(rho, t)}
     seconds = time.perf_counter() - start
+    if options.acceleration and options.method != "lattice" and roughness(rho) > ROUGH:
+        print(
+            "  note: the density changes within a cell or two, and there this method's "
+            "acceleration rings and can point the wrong way; use --method lattice"
+        )
     parameters = _parameters(options, box, t, gravity)
     with contextlib.ExitStack() as drafts:
         write_result(drafts.enter_context(atomically(output)), fields, parameters)
@@ -152,8 +163,9 @@ def _solve_file(
 
 
 def _parameters(options: argparse.Namespace, box: Box, t: float, gravity: float) -> dict[str, Any]:
-    method = options.method if box.vertical == "vacuum" else "periodic"
-    method = method if len(box.shape) == 3 else "sheet"
+    is_sheet, method = len(box.shape) == 2, options.method
+    if method != "lattice" and (is_sheet or box.vertical == "periodic"):
+        method = "sheet" if is_sheet else "periodic"
     return {
         "numbapoisson_version": __version__,
         "size": box.size,
@@ -168,5 +180,5 @@ def _parameters(options: argparse.Namespace, box: Box, t: float, gravity: float)
         "method": method,
         "remap": options.remap,
         **({"order": options.order or 6} if method == "sweep" else {}),
-        **({"softening": options.softening} if method == "sheet" else {}),
+        **({"softening": options.softening} if is_sheet else {}),
     }

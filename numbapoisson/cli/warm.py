@@ -23,6 +23,7 @@ def run(options: argparse.Namespace) -> None:
     cube = Box((4, 4, 4), (1, 1, 1))
     cases = {name: (cube, name) for name in METHODS}
     cases["periodic"] = Box(cube.shape, cube.size, vertical="periodic"), "vgf"
+    cases["periodic lattice"] = cases["periodic"][0], "lattice"
     cases["sheet"] = Box((4, 4), (1, 1)), "vgf"
     for dtype in options.dtype:
         for name, (box, method) in cases.items():

@@ -1,4 +1,4 @@
-"""Green's functions, shear interpolation and ghost fills on plain arrays.
+"""Green's functions, shear interpolation, ghost fills and source terms on plain arrays.
 
 Each is callable from Python and from `@njit` code, and runs on Numba's threads. Its `_serial`
 twin stays on the calling thread, and is safe inside your own `prange`.
@@ -11,6 +11,8 @@ from .ghosts import (
     fill_vertical_ghosts_serial,
 )
 from .green import (
+    lattice_green,
+    lattice_green_serial,
     periodic_green,
     periodic_green_serial,
     sheet_green,
@@ -19,12 +21,24 @@ from .green import (
     vgf_green_serial,
 )
 from .shear import shift_rows, shift_rows_serial
+from .sources import (
+    add_energy_source,
+    add_energy_source_serial,
+    add_momentum_source,
+    add_momentum_source_serial,
+)
 
 __all__ = [
+    "add_energy_source",
+    "add_energy_source_serial",
+    "add_momentum_source",
+    "add_momentum_source_serial",
     "fill_shear_ghosts",
     "fill_shear_ghosts_serial",
     "fill_vertical_ghosts",
     "fill_vertical_ghosts_serial",
+    "lattice_green",
+    "lattice_green_serial",
     "periodic_green",
     "periodic_green_serial",
     "sheet_green",

@@ -1,4 +1,4 @@
-"""Green's functions in Fourier space. Each gives Ĝ in Φ̂ = 4πG Ĝ ρ̂."""
+"""Green's functions of Fourier modes. Each gives Ĝ in Φ̂ = 4πG Ĝ ρ̂."""
 
 from __future__ import annotations
 
@@ -48,6 +48,14 @@ def sheet_mode_green(k: float, softening: float) -> float:
     return -0.5 / k if softening == 0.0 else -0.5 * math.exp(-k * softening) / k
 
 
+@inline
+def lattice_terms(s: float) -> tuple[float, float, float]:
+    """The lattice's decay r from one cell to the next, 1 − r, and w = √(s (s + 4))."""
+    width = math.sqrt(s * (s + 4.0))
+    half = 1.0 / (2.0 + s + width)
+    return 2.0 * half, (s + width) * half, width
+
+
 def _vgf_green(k: NDArray[Any], kz: NDArray[Any], enclosure: float, out: NDArray[Any]) -> None:
     """Write VGF-HybridBC's Green's function for `k[i]` and `kz[m]` to `out[i, m]`.
 
@@ -94,6 +102,32 @@ def _sheet_green(k: NDArray[Any], softening: float, out: NDArray[Any]) -> None:
         out[i] = sheet_mode_green(abs(np.float64(k[i])), np.float64(softening))
 
 
+def _lattice_green(kx: NDArray[Any], ky: NDArray[Any], spacing: Any, out: NDArray[Any]) -> None:
+    """Write the lattice's Green's function for the wave (`kx[i]`, `ky[i]`) to `out[i, d]`.
+
+    It is for two cells d apart in z, in vacuum: Φ̂[j] = 4πG Σ Ĝ[|j − j′|] ρ̂[j′]. With
+    `spacing` = (dx, dy, dz), and `kx` and `ky` 1D and of one length,
+
+        s = dz² ((2 sin(kx dx/2) / dx)² + (2 sin(ky dy/2) / dy)²)
+        Ĝ[d] = −dz² r^d / w,  w = √(s (s + 4)),  r = 2 / (2 + s + w);  or dz² d/2 for s = 0
+    """
+    if ky.shape != (len(kx),):
+        raise ShapeError("ky", ky.shape, (len(kx),))
+    if out.shape != (len(kx), out.shape[-1]):
+        raise ShapeError("out", out.shape, (len(kx), out.shape[-1]))
+    if len(spacing) != 3:
+        raise ValueError("spacing must be (dx, dy, dz)")
+    dx, dy, dz = np.float64(spacing[0]), np.float64(spacing[1]), np.float64(spacing[-1])
+    if not (min(dx, dy, dz) > 0.0 and math.isfinite(dx + dy + dz)):
+        raise ValueError("spacing must be positive and finite")
+    for i in prange(len(kx)):
+        across, along = math.sin(kx[i] * dx / 2) / dx, math.sin(ky[i] * dy / 2) / dy
+        decay, _, width = lattice_terms(4 * dz**2 * (across**2 + along**2))
+        for d in range(out.shape[-1]):
+            out[i, d] = dz**2 * (d / 2 if width == 0.0 else -(decay**d) / width)
+
+
+lattice_green, lattice_green_serial = parallel(_lattice_green), serial(_lattice_green)
 vgf_green, vgf_green_serial = parallel(_vgf_green), serial(_vgf_green)
 periodic_green, periodic_green_serial = parallel(_periodic_green), serial(_periodic_green)
 sheet_green, sheet_green_serial = parallel(_sheet_green), serial(_sheet_green)

@@ -52,7 +52,7 @@ class DistributedPipeline:
         require_memory(sum(sizes) + scratch, memory_share)
         self._buffers = [aligned_zeros((size,), np.uint8) for size in sizes]
         self._scan, flow = None, None
-        if settings.halo and len(layout.layers) > 1:
+        if settings.split and len(layout.layers) > 1:
             self._scan = Scan(comm, layout, settings)
             flow = self._scan.flow
         # z pencils have planes of another shape, and so passes with scratch of their own.
@@ -60,7 +60,7 @@ class DistributedPipeline:
         self.passes, self._column_passes = self._all_passes[0], self._all_passes[-1]
         add_mpi_kernels(self.passes, settings)
         if self._scan:
-            self.passes.plan.wavenumbers = self._scan.wavenumbers
+            self.passes.plan.decay = self._scan.decay
         self._routes: dict[tuple[int, ...], list[Transpose]] = {}
         self._x_pencil = tuple(map(tuple, layout.x_pencils[comm.rank].tolist()))
         self._communication = 0.0

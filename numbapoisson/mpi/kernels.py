@@ -13,7 +13,7 @@ from ..pipeline.passes import Passes, launch
 from ..pipeline.pieces import HI, LO, SCATTER, STRIDES, X, Y, Z, cell_address, common_range, copy_2d
 from ..pipeline.plane_pass import claim_plane, load_rows
 from ..pipeline.settings import Settings
-from ..vertical.sweep import REACH, sweep_outflow
+from ..vertical.method import ScannedMethod
 
 
 def outflow_pass(work: Any) -> None:
@@ -28,16 +28,19 @@ def outflow_pass(work: Any) -> None:
         m = claim_plane(work)
         if m < 0:
             return
-        reach = int(min(hi - lo, REACH / (m * plan.ky_step) + 1)) if m else hi - lo
-        top_rows, bottom_rows = reach if hi < plan.shape[Z] else 0, reach if lo > 0 else 0
+        reach = min(hi - lo, plan.reach[m])
+        top_rows = reach if hi < plan.shape[Z] or plan.periodic else 0
+        bottom_rows = reach if lo > 0 or plan.periodic else 0
         gap_start = min(lo + bottom_rows + halo, last) if bottom_rows else first
         load_rows(work, m, (first, gap_start))
         load_rows(work, m, (max(hi - top_rows - halo, gap_start) if top_rows else last, last))
         call(plan.column_outflow_kernel, (columns, work.method_address, top_rows, bottom_rows))
         for i in range(plan.shape[X]):
-            plan.wavenumbers[m - plan.lo[Y], i] = columns.k[i]
+            plan.decay[m - plan.lo[Y], i] = columns.decay[i]
             for direction in range(2):
                 flow[direction, m - plan.lo[Y], i] = columns.flow[direction, i]
+        for direction in range(2):
+            flow[direction, m - plan.lo[Y], plan.shape[X]] = columns.spare[direction]
         lap(columns.clock, COLUMNS)
 
 
@@ -69,7 +72,10 @@ def add_mpi_kernels(passes: Passes, settings: Settings) -> None:
     plan, count = passes.plan, numba.int64
     entry(launch, plan.type, count)
     plan.copy_kernel = passes.compile(copy_pass)
-    if settings.halo:
+    if isinstance(settings.method, ScannedMethod):
+        plan.reach, plan.periodic = settings.reach(), settings.method.split(1).periodic
         columns, own = passes.workers[0].columns.type, passes.methods[0].type
-        plan.column_outflow_kernel = entry(sweep_outflow, columns, own, count, count).address
+        plan.column_outflow_kernel = entry(
+            settings.method.outflow(), columns, own, count, count
+        ).address
         plan.outflow_kernel = passes.compile(outflow_pass)

@@ -20,10 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..pipeline.pieces import X, Y, Z
+from ..vertical.method import Split
 from .regions import Regions, cells, grown, overlap, spanning, split, whole
 
-# Larger layers of blocks are cut thinner for the sweep too, or their messages get many and tiny.
+# Larger layers of blocks are cut thinner even for a scan, or messages get many and tiny.
 _LARGEST_LAYER = 32
+UPWARD = np.array([0, 0, 1])
+
+
+class Share(NamedTuple):
+    """Cells that go to or come from `peer`. They arrive `lift` cells higher than they left."""
+
+    peer: int
+    region: Regions  # as this rank counts them
+    lift: int
 
 
 class Move(NamedTuple):
@@ -32,18 +42,27 @@ class Move(NamedTuple):
     held: Regions
     wanted: Regions
     spectral: bool
+    lifts: tuple[int, ...] = (0,)  # periodic ghosts are cells from whole boxes away
 
-    def sends(self, rank: int) -> dict[int, Regions]:
+    def sends(self, rank: int) -> list[Share]:
         """What `rank` has for each rank, itself included."""
-        return _nonempty(overlap(self.held[rank], self.wanted))
+        return [
+            share
+            for lift in self.lifts
+            for share in _shares(overlap(self.held[rank], self.wanted - lift * UPWARD), lift)
+        ]
 
-    def receives(self, rank: int) -> dict[int, Regions]:
+    def receives(self, rank: int) -> list[Share]:
         """What `rank` needs from each rank, itself included."""
-        return _nonempty(overlap(self.held, self.wanted[rank]))
+        return [
+            share
+            for lift in self.lifts
+            for share in _shares(overlap(self.held + lift * UPWARD, self.wanted[rank]), lift)
+        ]
 
 
-def _nonempty(regions: Regions) -> dict[int, Regions]:
-    return {int(rank): regions[rank] for rank in np.flatnonzero(cells(regions))}
+def _shares(regions: Regions, lift: int) -> list[Share]:
+    return [Share(int(rank), regions[rank], lift) for rank in np.flatnonzero(cells(regions))]
 
 
 def _best_grid(ranks: int, first: int, second: int) -> tuple[int, int]:
@@ -54,12 +73,12 @@ def _best_grid(ranks: int, first: int, second: int) -> tuple[int, int]:
     )
 
 
-def automatic_blocks(shape: Sequence[int], ranks: int, halo: int) -> Regions:
+def automatic_blocks(shape: Sequence[int], ranks: int, parts: Split | None) -> Regions:
     """Blocks that are already y pencils: slabs while they are thick enough, and else pencils."""
     nx, ny, nz = shape
-    if halo:
-        # z slabs need no transpose at all, but below this thickness the halo outweighs them.
-        most = max(1, min(ranks, nz // (2 * halo)), min(nz, -(-ranks // nx)))
+    if parts:
+        # z slabs need no transpose at all, but below this thickness the scan outweighs them.
+        most = max(1, min(ranks, nz // (2 * parts.halo or 4)), min(nz, -(-ranks // nx)))
         layers = max(range(most, 0, -1), key=lambda n: n * min(ranks // n, nx) // (1 + ranks // 8))
         across = min(ranks // layers, nx)
     elif ranks <= nx and _planes_suffice(ranks, ny):
@@ -68,8 +87,8 @@ def automatic_blocks(shape: Sequence[int], ranks: int, halo: int) -> Regions:
         across, layers = _best_grid(ranks, nx, nz)
     blocks = np.zeros((ranks, 2, 3), np.int64)
     # Ranks that exchange most, those of one layer, are neighbours and so tend to share a node.
-    parts = split(whole(shape), (across, 1, layers)).reshape(across, layers, 2, 3)
-    blocks[: across * layers] = parts.swapaxes(0, 1).reshape(-1, 2, 3)
+    cuts = split(whole(shape), (across, 1, layers)).reshape(across, layers, 2, 3)
+    blocks[: across * layers] = cuts.swapaxes(0, 1).reshape(-1, 2, 3)
     return blocks
 
 
@@ -124,10 +143,10 @@ def _x_pencils(
 
 @dataclass(frozen=True)
 class Layout:
-    """Every stage's tiling, for a grid `shape` and a method with a `halo`, or 0."""
+    """Every stage's tiling, for a grid `shape` and a method that may `split` its columns."""
 
     shape: tuple[int, ...]
-    halo: int
+    split: Split | None
     blocks: Regions
     y_pencils: Regions
     x_pencils: Regions
@@ -162,11 +181,15 @@ class Layout:
         # Pencils that are the blocks take all their ghosts. Others only add those outside the
         # box, and so tile it, which spares transforming a ghost more than once.
         y_pencils = blocks if in_place else grown(self.y_pencils, ghosts, self.shape)
+        # Only the rank at the other end of a cut periodic column has the values of its ghosts.
+        wraps = self.split is not None and self.split.periodic and len(self.layers) > 1
+        turns = -(-gz // self.shape[Z]) if wraps else 0
         moves = [
             Move(
-                grown(self.x_pencils, (gx, 0, gz), self.shape),
+                grown(self.x_pencils, (gx, 0, 0 if wraps else gz), self.shape),
                 spanning(y_pencils, Y, 0, self.modes),
                 True,
+                tuple(self.shape[Z] * n for n in range(-turns, turns + 1)),
             ),
             Move(y_pencils, np.zeros_like(blocks) if in_place else blocks, False),
         ]
@@ -177,28 +200,29 @@ class Layout:
 
     def _with_halo(self) -> Regions:
         """x pencils with the planes that their stencils reach, one-sided ones included."""
-        if not self.halo:
+        halo = self.split.halo if self.split else 0
+        if not halo:
             return self.x_pencils
-        pencils, nz, order = self.x_pencils.copy(), self.shape[Z], 2 * self.halo
+        pencils, nz, order = self.x_pencils.copy(), self.shape[Z], 2 * halo
         lo, hi = self.x_pencils[:, 0, Z], self.x_pencils[:, 1, Z]
-        pencils[:, 0, Z] = np.maximum(np.minimum(lo + 1 - self.halo, nz - order), 0)
-        pencils[:, 1, Z] = np.minimum(np.maximum(hi + self.halo, order), nz)
+        pencils[:, 0, Z] = np.maximum(np.minimum(lo + 1 - halo, nz - order), 0)
+        pencils[:, 1, Z] = np.minimum(np.maximum(hi + halo, order), nz)
         return np.where(cells(self.x_pencils)[:, None, None] > 0, pencils, 0)
 
 
-def plan_layout(blocks: Regions, shape: Sequence[int], halo: int) -> Layout:
+def plan_layout(blocks: Regions, shape: Sequence[int], parts: Split | None) -> Layout:
     """The stages for a tiling by `blocks`. Ranks that own nothing stay out of all of them."""
     workers = np.flatnonzero(cells(blocks)).tolist()
     spectrum = (shape[X], shape[Y] // 2 + 1, shape[Z])
     layer = max(map(len, _groups(blocks, [Z])))
-    y_pencils = _y_pencils(blocks, shape, keep_z=halo > 0 and layer <= _LARGEST_LAYER)
-    whole_planes = not halo and _planes_suffice(len(workers), shape[Y])
+    y_pencils = _y_pencils(blocks, shape, keep_z=parts is not None and layer <= _LARGEST_LAYER)
+    whole_planes = not parts and _planes_suffice(len(workers), shape[Y])
     x_pencils, layers = _x_pencils(y_pencils, workers, spectrum, whole_planes)
     z_pencils = None
-    if not halo and len(layers) > 1:
+    if not parts and len(layers) > 1:
         z_pencils = np.zeros_like(blocks)
         for stack in zip(*layers, strict=True):
             region = spanning(x_pencils[[stack[0]]], Z, 0, shape[Z])[0]
             z_pencils[list(stack)] = split(region, (len(stack), 1, 1))
         z_pencils = grown(z_pencils, (0, 0, 0))
-    return Layout(tuple(shape), halo, blocks, y_pencils, x_pencils, z_pencils, layers)
+    return Layout(tuple(shape), parts, blocks, y_pencils, x_pencils, z_pencils, layers)

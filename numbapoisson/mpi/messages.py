@@ -15,7 +15,7 @@ from ..compiled.buffers import round_up
 from ..compiled.simd import VECTOR_BYTES
 from ..pipeline.pieces import X, Y, Z, spectrum_strides
 from ..pipeline.scratch import Extent
-from .layout import Layout, Move
+from .layout import Layout, Move, Share
 from .regions import Regions
 
 #: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
@@ -31,6 +31,7 @@ class Parcel(NamedTuple):
     strides: tuple[int, ...]
     offset: int
     size: int
+    lift: int
 
     def spans(self) -> list[slice]:
         """The bytes of each message that carries it."""
@@ -53,18 +54,18 @@ class Mail(NamedTuple):
 def plan_mail(move: Move, rank: int, dtype: np.dtype[Any], fast_axis: int) -> Mail:
     """Lay out the parcels of `rank`, for real numbers of `dtype` or their spectrum."""
 
-    def lay_out(regions: dict[int, Regions], keep_own: bool) -> list[Parcel]:
+    def lay_out(shares: list[Share], keep_own: bool) -> list[Parcel]:
         parcels, offset = [], 0
         # Starting from the next rank keeps all ranks from sending to the same one at once.
-        for peer in sorted(regions, key=lambda peer: (peer <= rank, peer)):
+        for peer, region, lift in sorted(shares, key=lambda s: (s.peer <= rank, s.peer)):
             if peer != rank or keep_own:
-                shape = (regions[peer][1] - regions[peer][0]).tolist()
+                shape = (region[1] - region[0]).tolist()
                 if move.spectral:
                     kind = np.result_type(dtype, np.complex64)
                     strides, size = spectrum_strides(shape, fast_axis, kind, padded=peer == rank)
                 else:
                     strides, size = _real_strides(shape, fast_axis, dtype.itemsize)
-                parcels.append(Parcel(peer, regions[peer], strides, offset, size))
+                parcels.append(Parcel(peer, region, strides, offset, size, lift))
                 offset += round_up(size, VECTOR_BYTES)
         return parcels
 

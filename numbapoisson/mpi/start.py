@@ -26,7 +26,7 @@ def open_pipeline(
     settings = together(comm, read_settings)
     require_equal(comm, {**vars(settings), "whether block is given": block is not None})
     if block is None:
-        blocks = automatic_blocks(settings.shape, comm.size, settings.halo)
+        blocks = automatic_blocks(settings.shape, comm.size, settings.split)
     else:
         own = together(comm, lambda: region_of(block, settings.box.shape))
         blocks = np.empty((comm.size, 2, 3), np.int64)
@@ -38,7 +38,7 @@ def open_pipeline(
     )
     if comm.size == 1:
         return LocalPipeline(settings, count)
-    layout, private = plan_layout(blocks, settings.shape, settings.halo), comm.Dup()
+    layout, private = plan_layout(blocks, settings.shape, settings.split), comm.Dup()
 
     def build() -> DistributedPipeline:
         return DistributedPipeline(private, settings, count, layout, share.memory)

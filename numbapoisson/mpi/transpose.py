@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..pipeline.pieces import (
     PIECE_WORDS,
 )
-from .layout import Move
+from .layout import UPWARD, Move
 from .messages import Parcel, plan_mail
 
 Bytes = NDArray[np.uint8]
@@ -34,7 +34,9 @@ class Transpose:
     ) -> None:
         rank, (departures, arrivals) = comm.rank, buffers
         mail = plan_mail(move, rank, dtype, fast_axis)
-        own = [parcel for parcel in mail.departures if parcel.peer == rank]
+        own = [
+            p._replace(region=p.region + p.lift * UPWARD) for p in mail.departures if p.peer == rank
+        ]
         others = [parcel for parcel in mail.departures if parcel.peer != rank]
         free = [] if move.spectral else [(0,) * PIECE_WORDS]
         self.held, self.wanted = (tuple(map(tuple, ends[rank].tolist())) for ends in move[:2])

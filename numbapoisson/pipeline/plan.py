@@ -12,6 +12,7 @@ from ..compiled.struct import Struct
 from ..compiled.threads import pool_state
 from ..kernels.shear import remap_code
 from ..vertical.method import ColumnGrid, plane_margin
+from .modes import half_angles
 from .pieces import PIECE_WORDS, X, Y, Z
 from .plane_pass import POTENTIAL
 from .settings import Settings
@@ -37,6 +38,8 @@ def new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
             plane_margin(grid, settings.halo),
         ),
         is_sheet=is_sheet,
+        differences=settings.method.differences,
+        half_angles=half_angles(nx if settings.method.differences else 0),
         remap=remap_code(settings.remap),
         unit=grid.unit,
         kx_step=settings.k_step(X),
@@ -78,5 +81,7 @@ def new_plan(settings: Settings, grid: ColumnGrid, threads: int) -> Struct:
         copy_kernel=0,
         outflow_kernel=0,
         column_outflow_kernel=0,
-        wavenumbers=np.zeros((0, 0)),
+        decay=np.zeros((0, 0)),
+        reach=np.zeros(0, np.int64),
+        periodic=0,
     )

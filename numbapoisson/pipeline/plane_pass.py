@@ -92,9 +92,11 @@ def _store_field(work: Any, m: int, slot: int) -> None:
     rows = plan.target_z if field == POTENTIAL else (plan.lo[Z], plan.hi[Z])
     ghosts = plan.ghosts[X] if field == POTENTIAL and plan.to_x else 0
     factors, derivative, phases = work.factors, work.derivative, work.phases[1]
-    for i in range(0 if field == POTENTIAL else modes):
-        k = work.derivative_kx[i] if field == FORCE_X else derivative_ky(plan, m)
-        factors[i] = (1.0 if field == FORCE_Z else -1j * k) / plan.unit
+    if field != POTENTIAL:
+        ky = derivative_ky(plan, m)
+        for i in range(modes):
+            k = work.derivative_kx[i] if field == FORCE_X else ky
+            factors[i] = (1.0 if field == FORCE_Z else -1j * k) / plan.unit
     width, along = _rows_at_once(work, rows), (plan.lo[X] - ghosts, plan.hi[X] + ghosts)
     for first in range(rows[0], rows[1], width):
         last = min(first + width, rows[1])
@@ -146,9 +148,13 @@ def plane_pass(work: Any) -> None:
             return
         load_rows(work, m, plan.source_z)
         if plan.solve:
-            for direction in range(len(flow)):
+            for direction in range(2):
                 for i in range(columns.modes):
-                    columns.flow[direction, i] = flow[direction, m - plan.lo[Y], i]
+                    columns.flow[direction, i] = (
+                        flow[direction, m - plan.lo[Y], i] if len(flow) else 0
+                    )
+                if len(flow):
+                    columns.spare[direction] = flow[direction, m - plan.lo[Y], columns.modes].real
             columns.next_plane = upcoming(plan.source, Y, m, plan.lookahead)
             call(plan.column_kernel, (columns, work.method_address))
             if plan.with_stress:

@@ -35,7 +35,7 @@ def scratch_bytes(settings: Settings, threads: int, extent: Extent) -> int:
     windows = (
         min(extent.lines, _LEAST_WINDOW_ROWS) * ny + min(rows, _LEAST_WINDOW_ROWS) * extent.modes
     )
-    planes, columns = 2 * rows * extent.modes, 16 * (extent.planes if settings.halo else nz)
+    planes, columns = 2 * rows * extent.modes, 16 * (extent.planes if settings.split else nz)
     return threads * (planes + windows + columns) * settings.complex_dtype.itemsize
 
 

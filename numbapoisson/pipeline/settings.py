@@ -7,18 +7,20 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from ..box import Box
 from ..checks import choice, finite_number, ghost_widths, whole_number
 from ..fft.plans import PLANNERS
-from ..vertical.method import Method
+from ..vertical.lattice import Lattice, PeriodicLattice
+from ..vertical.method import REACH, Method, ScannedMethod, Split
 from ..vertical.periodic import Periodic
 from ..vertical.sasha import SASHA
 from ..vertical.sheet import Sheet
 from ..vertical.sweep import Sweep
 from ..vertical.vgf import VGF
 
-METHODS: dict[str, type[Method]] = {"vgf": VGF, "sasha": SASHA, "sweep": Sweep}
+METHODS: dict[str, type[Method]] = {"vgf": VGF, "sasha": SASHA, "sweep": Sweep, "lattice": Lattice}
 REMAPS = ("fourier", "linear")
 
 
@@ -55,9 +57,24 @@ class Settings:
         return 2 * np.pi * self.unit / self.box.size[axis]
 
     @property
+    def split(self) -> Split | None:
+        """How columns may be cut between ranks; None if they must be whole."""
+        return self.method.split(self.shape[2]) if isinstance(self.method, ScannedMethod) else None
+
+    @property
     def halo(self) -> int:
-        """See `Method.halo`."""
-        return self.method.halo(self.shape[2])
+        """Planes that a part of a column needs beyond its own."""
+        return self.split.halo if self.split else 0
+
+    def reach(self) -> NDArray[np.int64]:
+        """For each ky, the cells in z over which a scanned sum stays above rounding."""
+        assert isinstance(self.method, ScannedMethod)
+        ny, nz = self.shape[1:]
+        modes = np.arange(ny // 2 + 1.0)
+        if self.method.differences:
+            modes = np.sin(np.pi * modes / ny) * ny / np.pi
+        rates = np.maximum(self.method.decay_rate(modes * self.k_step(1)), REACH / nz)
+        return np.asarray(REACH / rates + 1, np.int64)
 
 
 def checked_settings(
@@ -109,10 +126,12 @@ def _method(box: Box, method: Any, softening: float) -> Method:
             f"Sweep(order=6), got {method!r}"
         )
     if len(box.shape) == 2:
-        return Sheet(softening)
+        return Sheet(softening, lattice=isinstance(method, Lattice))
     if softening:
         raise ValueError(f"softening must be 0 unless the box is a 2D sheet, got {softening}")
-    return Periodic() if box.vertical == "periodic" else method
+    if box.vertical == "periodic":
+        return PeriodicLattice() if isinstance(method, Lattice) else Periodic()
+    return method
 
 
 def _precision(dtype: Any) -> np.dtype[Any]:

@@ -10,12 +10,23 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiled.buffers import aligned_zeros, padded_rows
 from ..compiled.clock import new_clock
-from ..compiled.decorators import Function
+from ..compiled.decorators import Function, inner
 from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
+
+UP, DOWN = range(2)  # the rows of `columns.flow`: what comes from below, and from above
+REACH = 40.0  # what has decayed by more than exp(−REACH) is below rounding
+
+
+class Split(NamedTuple):
+    """How a method's columns may be cut between ranks."""
+
+    halo: int  # planes that a part needs beyond its own
+    periodic: bool = False
 
 
 class ColumnGrid(NamedTuple):
@@ -45,14 +56,40 @@ class Method(ABC):
         `columns` is described in `new_columns`; `own` holds the method's tables and scratch.
         """
 
-    def halo(self, nz: int) -> int:
-        """Planes needed beyond a part of a column; 0 if columns must be whole."""
-        return 0
+    @property
+    def differences(self) -> bool:
+        """Whether derivatives in x and y, and so k, are finite differences and not spectral."""
+        return False
+
+
+class ScannedMethod(Method):
+    """A method of two sums along z that decay by a fixed factor a cell, one up and one down.
+
+    Ranks then solve parts of a column. Each finds its `outflow`, a scan over the ranks adds
+    those up, and `solve` finds the result in `columns.flow`. The k = 0 column and
+    `columns.spare` are summed with no decay, and never through a periodic face.
+    """
+
+    @abstractmethod
+    def split(self, nz: int) -> Split:
+        """What a part of a column of `nz` cells needs."""
+
+    @abstractmethod
+    def decay_rate(self, k: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Minus the logarithm of the factor. It must grow with `k`."""
+
+    @abstractmethod
+    def outflow(self) -> Function:
+        """Return `outflow(columns, own, top_rows, bottom_rows)`, not yet compiled.
+
+        It sets `columns.decay`, and `columns.flow` to what leaves this part if nothing enters.
+        Only the `top_rows` below hi count for UP, and the `bottom_rows` from lo for DOWN.
+        """
 
 
 def plane_margin(grid: ColumnGrid, halo: int) -> int:
     """Rows that a plane has below its first cell, and at least as many above its last."""
-    return max(grid.ghosts, 2 * halo)
+    return max(grid.ghosts, 2 * halo, 1)
 
 
 def new_columns(grid: ColumnGrid, halo: int, row_length: int) -> Struct:
@@ -69,11 +106,24 @@ def new_columns(grid: ColumnGrid, halo: int, row_length: int) -> Struct:
         k=aligned_zeros(plane.shape[1:], np.float64),  # only k[0] can be 0
         modes=0,
         origin=0,
-        lo=0,  # solve for lo <= z < hi: the whole column unless the method has a halo
+        lo=0,  # solve for lo <= z < hi: the whole column unless the method is scanned
         hi=0,
         nz=grid.nz,
         ghosts=grid.ghosts,
         flow=padded_rows(2, grid.modes, grid.dtype),  # from the column's parts below and above
+        spare=np.zeros(2),  # one more number each way, for the k = 0 column
+        decay=aligned_zeros(plane.shape[1:], np.float64),
         next_plane=0,  # an address worth prefetching from, valid or not
         clock=new_clock(),
     )
+
+
+@inner
+def wrap_ghosts(columns: Any) -> None:
+    """Fill the ghost rows of whole periodic columns."""
+    plane, origin, nz = columns.plane, columns.origin, columns.nz
+    for layer in range(columns.ghosts):
+        below, above = origin + (-1 - layer) % nz, origin + layer % nz
+        for i in range(columns.modes):
+            plane[origin - 1 - layer, i] = plane[below, i]
+            plane[origin + nz + layer, i] = plane[above, i]

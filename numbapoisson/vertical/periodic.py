@@ -9,7 +9,7 @@ from typing import Any
 from ..compiled.decorators import Function
 from ..compiled.struct import Struct
 from .convolution import convolve, new_convolution
-from .method import ColumnGrid, Method
+from .method import ColumnGrid, Method, wrap_ghosts
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,4 @@ class Periodic(Method):
 
 def _solve(columns: Any, own: Any) -> None:
     convolve(columns, own)
-    plane, origin, nz = columns.plane, columns.origin, columns.nz
-    for layer in range(columns.ghosts):
-        below, above = origin + (-1 - layer) % nz, origin + layer % nz
-        for i in range(columns.modes):
-            plane[origin - 1 - layer, i] = plane[below, i]
-            plane[origin + nz + layer, i] = plane[above, i]
+    wrap_ghosts(columns)

@@ -16,6 +16,11 @@ class Sheet(Method):
     """Φ̂ = −2πG Σ̂ exp(−k ε) / k, the potential at the height ε, with the mean dropped."""
 
     softening: float
+    lattice: bool = False
+
+    @property
+    def differences(self) -> bool:
+        return self.lattice
 
     def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
         return _solve, Struct(softening=self.softening / grid.unit)

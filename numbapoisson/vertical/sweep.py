@@ -6,6 +6,7 @@
 
 For k = 0, U and D hold the mass below and above, plus i times its moment about the box's
 middle. Those too add up from one part of a column to the next, with exp(−k) = 1.
+`columns.flow` holds U at centre lo, and D at centre hi.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import whole_number
 from ..compiled.buffers import aligned_zeros, padded_rows
@@ -21,7 +23,7 @@ from ..compiled.decorators import Function, inline, inner
 from ..compiled.pointers import address_of, prefetch
 from ..compiled.simd import VECTOR_BYTES, lanes, lanes_of, load, spread, store, zeros
 from ..compiled.struct import Struct
-from .method import ColumnGrid, Method
+from .method import DOWN, UP, ColumnGrid, ScannedMethod, Split
 from .sweep_weights import (
     FAR,
     NEAR,
@@ -32,12 +34,9 @@ from .sweep_weights import (
     mean_stencils,
 )
 
-UP, DOWN = range(2)  # the rows of `columns.flow`: U at centre lo, and D at centre hi
-REACH = 40.0  # what lies further than this over k is below rounding
-
 
 @dataclass(frozen=True)
-class Sweep(Method):
+class Sweep(ScannedMethod):
     """Integrate exp(−k|z − z′|) ρ(z′) along z, with ρ a piecewise polynomial.
 
     Between two centres, ρ is the polynomial through the `order` nearest ones (2, 4, 6 or 8),
@@ -55,11 +54,17 @@ class Sweep(Method):
             raise ValueError(f"order must be one of 2, 4, 6, 8, got {order}")
         vars(self).update(order=order)
 
-    def halo(self, nz: int) -> int:
-        return max(1, min(self.order, nz) // 2)
+    def split(self, nz: int) -> Split:
+        return Split(halo=max(1, min(self.order, nz) // 2))
+
+    def decay_rate(self, k: NDArray[np.float64]) -> NDArray[np.float64]:
+        return k
+
+    def outflow(self) -> Function:
+        return _outflow
 
     def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
-        halo, side = self.halo(grid.nz), lanes_of(grid.dtype)
+        halo, side = self.split(grid.nz).halo, lanes_of(grid.dtype)
         order, modes = 2 * halo, grid.modes + side
         return _solve, Struct(
             halo=halo,
@@ -223,14 +228,12 @@ def _solve(columns: Any, own: Any) -> None:
                 plane[row, 0] = phi - outward * layer * force
 
 
-def sweep_outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> None:
-    """Set `columns.flow` to what this part of the columns adds to U at hi and to D at lo.
-
-    Only the `top_rows` intervals below hi count for U, and the `bottom_rows` above lo for D.
-    """
+def _outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> None:
     plane, origin, lo, hi, nz = columns.plane, columns.origin, columns.lo, columns.hi, columns.nz
     halo, flow = own.halo, columns.flow
     _prepare_plane(columns, own)
+    for i in range(columns.modes):
+        columns.decay[i] = own.half_decay[i] ** 2
     upward = range(-1 if top_rows == hi else hi - top_rows, hi)
     downward = range(lo + bottom_rows - 1, lo - 1, -1)
     for i in range(0, columns.modes, lanes(plane)):

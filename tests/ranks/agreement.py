@@ -8,6 +8,7 @@ from numbapoisson.mpi.layout import plan_layout
 from numbapoisson.mpi.regions import region_of
 from numbapoisson.mpi.transpose import Transpose
 from numbapoisson.pipeline.pieces import X, Z
+from numbapoisson.vertical.method import Split
 
 from ..poison import poison
 from ..tilings import factorings, grid_tiling, irregular_tiling
@@ -44,14 +45,15 @@ def regular_tilings(comm):
     box = Box((13, 34, 11), SIZE, omega=1.0, center=(1.0, -2.0, 0.5))
     for n, parts in enumerate([None, *factorings(comm.size)]):
         block = parts and grid_tiling(box.shape, parts)[comm.rank]
-        for method in ("vgf", "sweep"):
+        for method in ("vgf", "sweep", "lattice"):
             compare(comm, box, block, "CF"[n % 2], method=method, ghosts=2)
 
 
-def random_cases(comm, count=24):
+def random_cases(comm, count=36):
     """Uneven and irregular blocks, empty ranks, thin blocks, and every option."""
     rng = np.random.default_rng(comm.size)
     methods = ["vgf", Sweep(8), "sasha", Sweep(2), VGF(alpha=1.1, padding=4), "sweep", Sweep(4)]
+    methods += ["lattice"] * 4
     for case in range(count):
         ndim = 2 if case % 8 == 7 else 3
         shape = tuple(int(n) for n in rng.choice([1, 2, 3, 5, 7, 12, 17, 36], ndim))
@@ -81,6 +83,7 @@ def single_precision(comm):
     block = irregular_tiling(box.shape, comm.size, np.random.default_rng(3))[comm.rank]
     compare(comm, box, block, dtype=np.float32, ghosts=1)
     compare(comm, box, None, dtype=np.float32, ghosts=1, method="sweep")
+    compare(comm, box, block, dtype=np.float32, ghosts=1, method="lattice")
 
 
 def sweep_on_slabs(comm):
@@ -89,6 +92,11 @@ def sweep_on_slabs(comm):
         box = Box((6, 24, nz), (3.0, 5.0, height), omega=1.0)
         block = grid_tiling(box.shape, (1, 1, comm.size))[comm.rank]
         compare(comm, box, block, method=Sweep(8), ghosts=3)
+        compare(comm, box, block, method="lattice", ghosts=3)
+        ring = Box(box.shape, box.size, omega=1.0, vertical="periodic")
+        compare(comm, ring, block, method="lattice", ghosts=3)
+        block = irregular_tiling(box.shape, comm.size, np.random.default_rng(nz))[comm.rank]
+        compare(comm, ring, block, method="lattice", ghosts=(1, 0, 5))
 
 
 def absolute_amplitude(comm):
@@ -137,7 +145,9 @@ def each_transpose(comm):
     rng, shape = np.random.default_rng(5), (7, 10, 9)
     tilings = [grid_tiling(shape, parts) for parts in factorings(comm.size)]
     for n, tiling in enumerate([*tilings, irregular_tiling(shape, comm.size, rng)]):
-        layout = plan_layout(np.array([region_of(b, shape) for b in tiling]), shape, 2 * (n % 2))
+        layout = plan_layout(
+            np.array([region_of(b, shape) for b in tiling]), shape, Split(2) if n % 2 else None
+        )
         for move in layout.forward() + layout.backward((1, 2, 2)):
             buffers = np.full(2**16, 255, np.uint8), np.full(2**16, 255, np.uint8)
             dtype = complex if move.spectral else float
@@ -149,7 +159,7 @@ def each_transpose(comm):
             for view, (i, j, k) in _views(transpose.incoming, buffers, dtype):
                 assert np.array_equal(view, 10000 * i + 100 * j + k)
                 count += view.size
-            kept = move.sends(comm.rank).get(comm.rank)
+            kept = next((s.region for s in move.sends(comm.rank) if s.peer == comm.rank), None)
             if kept is not None and not move.spectral:
                 count += np.prod(kept[1] - kept[0])
             assert count == np.prod(np.subtract(*transpose.wanted[::-1]))

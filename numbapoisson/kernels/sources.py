@@ -1,0 +1,232 @@
+"""Gravity's source terms for a finite-volume step, from a ghosted potential of any method."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import prange
+from numpy.typing import NDArray
+
+from ..compiled.decorators import inner, parallel, serial, shared
+from .arguments import as_3d, holds_floats
+
+Array = NDArray[Any]
+Triple = tuple[int, int, int]
+
+
+@shared
+def _grid(phi: Array, ghosts: Any, spacing: Any, dt: float) -> tuple[Any, Any, Any]:
+    """Cells, ghost layers and −dt / 2h on each of three axes. An axis left out has 0 for both."""
+    if len(ghosts) != phi.ndim or len(spacing) != phi.ndim:
+        raise ValueError("ghosts and spacing must have an entry for each axis of phi")
+    if not math.isfinite(dt):
+        raise ValueError("dt must be finite")
+    padded = as_3d(phi).shape
+    layers = (np.int64(ghosts[0]), np.int64(ghosts[1]), np.int64(ghosts[-1]) * (phi.ndim - 2))
+    widths = (np.float64(spacing[0]), np.float64(spacing[1]), np.float64(spacing[-1]))
+    if layers[0] != ghosts[0] or layers[1] != ghosts[1] or np.int64(ghosts[-1]) != ghosts[-1]:
+        raise ValueError("ghosts must be whole numbers")
+    for axis in range(3):
+        if layers[axis] < (padded[axis] > 1) or padded[axis] <= 2 * layers[axis]:
+            raise ValueError(
+                "ghosts must be phi's layers: at least 1 on each axis that has more than one "
+                "cell, with a cell between them"
+            )
+        if not 0.0 < widths[axis] < math.inf:
+            raise ValueError("spacing must be positive and finite")
+    cells = (padded[0] - 2 * layers[0], padded[1] - 2 * layers[1], padded[2] - 2 * layers[2])
+    return cells, layers, (-0.5 * dt / widths[0], -0.5 * dt / widths[1], -0.5 * dt / widths[2])
+
+
+@shared
+def _step(axis: int) -> Triple:
+    return int(axis == 0), int(axis == 1), int(axis == 2)
+
+
+@shared
+def _window(field: Array, start: Triple, cells: Triple, step: Triple, steps: int) -> Array:
+    """The `cells` of `field` from `start` + `steps` `step`."""
+    i, j, k = start[0] + steps * step[0], start[1] + steps * step[1], start[2] + steps * step[2]
+    return as_3d(field)[i : i + cells[0], j : j + cells[1], k : k + cells[2]]
+
+
+@shared
+def _first_cell(field: Array, cells: Triple, layers: Triple, step: Triple) -> Triple:
+    """Where the box begins in `field`. `step` marks the axis of a field on faces."""
+    shape = as_3d(field).shape
+    bare = ghosted = True
+    for axis in range(3):
+        excess = shape[axis] - cells[axis]
+        bare &= excess == step[axis]
+        ghosted &= 0 <= excess - 2 * layers[axis] <= step[axis]
+    if bare:
+        return 0, 0, 0
+    if ghosted:
+        return layers
+    if step[0] + step[1] + step[2]:
+        raise ValueError(
+            "each of fluxes must have phi's shape, or the shape without ghosts; and one more "
+            "face on its own axis, which with ghosts may be left out"
+        )
+    raise ValueError("every field must have phi's shape, with or without its ghost layers")
+
+
+@shared
+def _is_fortran(field: Array) -> bool:
+    shape, strides = as_3d(field).shape, as_3d(field).strides
+    last = 2 if shape[2] > 1 else 1
+    return bool(shape[0] > 1 and abs(strides[0]) < abs(strides[last]))
+
+
+@shared
+def _slab(field: Array, index: int, fortran: bool) -> Array:
+    """A plane across the slowest axis that has cells, with the fastest axis last."""
+    if field.shape[2] == 1:
+        return field[None, :, index, 0] if fortran else field[None, index, :, 0]
+    return field[:, :, index].T if fortran else field[index]
+
+
+@shared
+def _slabs(cells: Triple, fortran: bool) -> int:
+    return cells[0] if not fortran else cells[2] if cells[2] > 1 else cells[1]
+
+
+@inner
+def _kick(momentum: Array, rho: Array, below: Array, above: Array, factor: float) -> None:
+    for j in range(momentum.shape[0]):
+        for k in range(momentum.shape[1]):
+            momentum[j, k] += factor * rho[j, k] * (above[j, k] - below[j, k])
+
+
+@inner
+def _work(energy: Array, flux: Array, old: Any, new: Any, factor: float) -> None:
+    """Add the work at one face of each cell. `old` and `new` are Φ (below, above) it."""
+    for j in range(energy.shape[0]):
+        for k in range(energy.shape[1]):
+            rise = (old[1][j, k] - old[0][j, k]) + (new[1][j, k] - new[0][j, k])
+            energy[j, k] += 0.5 * factor * flux[j, k] * rise
+
+
+@shared
+def _kick_slab(
+    momentum: Array, rho: Array, phi: Array, grid: Any, axis: int, index: int, fortran: bool
+) -> None:
+    (cells, layers, factors), step, none = grid, _step(axis), _step(-1)
+    if layers[axis]:
+        target = _window(momentum, _first_cell(momentum, cells, layers, none), cells, none, 0)
+        mass = _window(rho, _first_cell(rho, cells, layers, none), cells, none, 0)
+        below = _slab(_window(phi, layers, cells, step, -1), index, fortran)
+        above = _slab(_window(phi, layers, cells, step, 1), index, fortran)
+        _kick(
+            _slab(target, index, fortran), _slab(mass, index, fortran), below, above, factors[axis]
+        )
+
+
+@shared
+def _sides(phi: Array, grid: Any, axis: int, face: int, index: int, fortran: bool) -> Any:
+    cells, layers, _ = grid
+    below = _slab(_window(phi, layers, cells, _step(axis), face - 1), index, fortran)
+    return below, _slab(_window(phi, layers, cells, _step(axis), face), index, fortran)
+
+
+@shared
+def _work_slab(
+    energy: Array, flux: Array, phis: Any, grid: Any, axis: int, index: int, fortran: bool
+) -> None:
+    (cells, layers, factors), step, none = grid, _step(axis), _step(-1)
+    if layers[axis]:
+        target = _window(energy, _first_cell(energy, cells, layers, none), cells, none, 0)
+        for face in range(2):
+            through = _window(flux, _first_cell(flux, cells, layers, step), cells, step, face)
+            _work(
+                _slab(target, index, fortran),
+                _slab(through, index, fortran),
+                _sides(phis[0], grid, axis, face, index, fortran),
+                _sides(phis[1], grid, axis, face, index, fortran),
+                factors[axis],
+            )
+
+
+@shared
+def _check_flux(flux: Array, grid: Any, axis: int) -> None:
+    if grid[1][axis]:
+        _first_cell(flux, grid[0], grid[1], _step(axis))
+
+
+def _add_momentum_source(
+    momentum: Any, rho: Array, phi: Array, ghosts: Any, spacing: Any, dt: float
+) -> None:
+    """Add −dt ρ (Φ[i + 1] − Φ[i − 1]) / 2h along each axis to `momentum`, in place.
+
+    `phi` is [x, y, z] or [x, y] with `ghosts` layers on each axis, as `solver.ghosts`, and
+    `spacing` is `box.spacing`. `momentum` is [component, x, y, z], or a tuple of an array for
+    each axis. It and `rho` may have `phi`'s ghosts or none; ghosts are never written. An axis
+    with one cell and no ghosts is left out.
+    """
+    grid = _grid(phi, ghosts, spacing, dt)
+    if len(momentum) != phi.ndim:
+        raise ValueError("momentum must have a component for each axis of phi, on its first axis")
+    along_x, along_y, along_z = momentum[0], momentum[1], momentum[-1]
+    if not (holds_floats(along_x) and holds_floats(along_y) and holds_floats(along_z)):
+        raise TypeError("momentum must be of float32 or float64")
+    _first_cell(rho, grid[0], grid[1], _step(-1))
+    _first_cell(along_x, grid[0], grid[1], _step(-1))
+    _first_cell(along_y, grid[0], grid[1], _step(-1))
+    _first_cell(along_z, grid[0], grid[1], _step(-1))
+    cells, layers, factors = grid
+    fortran = _is_fortran(along_x)
+    for slab in prange(_slabs(cells, fortran)):
+        index, same = np.int64(slab), (cells, layers, factors)
+        _kick_slab(along_x, rho, phi, same, 0, index, fortran)
+        _kick_slab(along_y, rho, phi, same, 1, index, fortran)
+        _kick_slab(along_z, rho, phi, same, 2, index, fortran)
+
+
+def _add_energy_source(
+    energy: Array,
+    fluxes: Any,
+    phi_before: Array,
+    phi_after: Array,
+    ghosts: Any,
+    spacing: Any,
+    dt: float,
+) -> None:
+    """Add gravity's work on the mass that crossed each face to `energy`, in place.
+
+        −dt Σ over axes (F[i] (Φ̄[i] − Φ̄[i − 1]) + F[i + 1] (Φ̄[i + 1] − Φ̄[i])) / 2h
+
+    Φ̄ is the mean of the potentials before and after the step. `fluxes` holds, for each axis,
+    the mass flux F that took ρ through the step, with F[i] on the lower face of cell i. Each
+    has either no ghosts and one more face than cells, as (nx + 1, ny, nz), or the potential's
+    ghosts, with or without that last face. The rest is as in `add_momentum_source`.
+
+    With a symmetric method, no shear and no outflow, Σ (E + ρΦ/2) is then constant to rounding
+    (Mullen, Hanawa & Gammie 2021).
+    """
+    grid = _grid(phi_before, ghosts, spacing, dt)
+    if as_3d(phi_after).shape != as_3d(phi_before).shape:
+        raise ValueError("phi_before and phi_after must have the same shape")
+    if len(fluxes) != phi_before.ndim:
+        raise ValueError("fluxes must have an array for each axis of phi")
+    if not holds_floats(energy):
+        raise TypeError("energy must be an array of float32 or float64")
+    along_x, along_y, along_z = fluxes[0], fluxes[1], fluxes[-1]
+    _first_cell(energy, grid[0], grid[1], _step(-1))
+    _check_flux(along_x, grid, 0)
+    _check_flux(along_y, grid, 1)
+    _check_flux(along_z, grid, 2)
+    cells, layers, factors = grid
+    fortran = _is_fortran(energy)
+    for slab in prange(_slabs(cells, fortran)):
+        index, same, phis = np.int64(slab), (cells, layers, factors), (phi_before, phi_after)
+        _work_slab(energy, along_x, phis, same, 0, index, fortran)
+        _work_slab(energy, along_y, phis, same, 1, index, fortran)
+        _work_slab(energy, along_z, phis, same, 2, index, fortran)
+
+
+add_momentum_source = parallel(_add_momentum_source)
+add_momentum_source_serial = serial(_add_momentum_source)
+add_energy_source = parallel(_add_energy_source)
+add_energy_source_serial = serial(_add_energy_source)

@@ -1,0 +1,210 @@
+"""The lattice: the seven-point equation, solved exactly by two recurrences along each column.
+
+With s = k², w = √(s (s + 4)) and r = 2 / (2 + s + w), the sums from below and from above are
+
+    U[j] = r U[j − 1] + ρ[j]          D[j] = r D[j + 1] + ρ[j]
+
+The stencil factorises, so that D is needed only at the top, and Φ overwrites U in place:
+
+    Φ[hi] = −(r U[hi − 1] + D[hi]) / w          Φ[j] = r (Φ[j + 1] − U[j])
+
+`columns.flow` holds U[lo − 1] and D[hi]. The k = 0 column is in `lattice_mean.py`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.buffers import padded_rows
+from ..compiled.decorators import Function, inline, inner
+from ..compiled.pointers import prefetch
+from ..compiled.simd import VECTOR_BYTES, lanes, load, spread, store, zeros
+from ..compiled.struct import Struct
+from ..kernels.green import lattice_terms
+from .lattice_mean import mean_outflow, restore_mean, solve_mean
+from .method import DOWN, UP, ColumnGrid, ScannedMethod, Split, wrap_ghosts
+
+# r is applied as KEEP + CHANGE, which is 1 − (1 − r) or 0 + r. Either way it keeps its digits.
+_KEEP, _CHANGE, _DECAY, _LOSS, _SCALE = range(5)
+
+
+@dataclass(frozen=True)
+class Lattice(ScannedMethod):
+    """Solve the seven-point equation exactly: the method for clumps, shocks and particles.
+
+        Σ over axes (Φ[i + 1] − 2 Φ[i] + Φ[i − 1]) / h² = 4πG ρ[i]
+
+    In vacuum the grid goes on for ever in z, with no mass beyond the faces. With the Fourier
+    remap, Φ and its ghosts obey the equation in every cell, and the acceleration is the central
+    difference of Φ. With the linear remap both hold before the result is shifted back. Forces
+    never ring, and the error on a smooth density is second order.
+
+    It also applies to a periodic box, and to a sheet, where Φ̂ = −2πG Σ̂ exp(−kε) / k with
+    k² = (2 sin(kx dx/2) / dx)² + (2 sin(ky dy/2) / dy)².
+    """
+
+    @property
+    def differences(self) -> bool:
+        return True
+
+    def split(self, nz: int) -> Split:
+        return Split(halo=0)
+
+    def decay_rate(self, k: NDArray[np.float64]) -> NDArray[np.float64]:
+        return 2 * np.arcsinh(k / 2)
+
+    def outflow(self) -> Function:
+        return _outflow
+
+    def prepare(self, grid: ColumnGrid) -> tuple[Function, Struct]:
+        return _solve, Struct(
+            periodic=self.split(grid.nz).periodic,
+            factors=padded_rows(5, grid.modes, grid.real),
+            loss=padded_rows(3, grid.modes, np.float64),
+            leaving=padded_rows(2, grid.modes, grid.dtype),
+            mean=np.zeros((grid.planes + 2 * grid.ghosts, 2)),
+        )
+
+
+@dataclass(frozen=True)
+class PeriodicLattice(Lattice):
+    """The same in a periodic box, where what leaves through one face enters through the other."""
+
+    def split(self, nz: int) -> Split:
+        return Split(halo=0, periodic=True)
+
+
+@inner
+def _set_factors(columns: Any, own: Any) -> None:
+    k, decay, loss, factors = columns.k, columns.decay, own.loss[0], own.factors
+    scale = factors[_SCALE]
+    for i in range(columns.modes):
+        decay[i], loss[i], width = lattice_terms(k[i] * k[i])
+        scale[i] = -1.0 / width if width > 0.0 else 0.0
+    for i in range(columns.modes):
+        slow = decay[i] > 0.5
+        factors[_KEEP, i], factors[_CHANGE, i] = 1.0 * slow, -loss[i] if slow else decay[i]
+        factors[_DECAY, i], factors[_LOSS, i] = decay[i], loss[i]
+
+
+@inline
+def _decayed(value: Any, factors: Any, i: int) -> Any:
+    return value * spread(factors, (_KEEP, i)) + value * spread(factors, (_CHANGE, i))
+
+
+@inner
+def _sum_rows(columns: Any, own: Any, heights: range, total: Any) -> None:
+    """Set `total` to the sum of the rows, each decayed from its height to the last one."""
+    plane, factors, modes = columns.plane, own.factors, columns.modes
+    for i in range(0, modes, lanes(plane)):
+        store(total, i, zeros(plane))
+    for z in heights:
+        row = plane[columns.origin + z]
+        for i in range(0, modes, lanes(plane)):
+            store(total, i, _decayed(load(total, i), factors, i) + load(row, i))
+
+
+@inner
+def _set_loss_over(cells: int, modes: int, loss: Any, result: Any) -> None:
+    """Set `result` to 1 − r^cells from `loss` = 1 − r, by squaring and with no cancellation."""
+    for i in range(modes):
+        result[i] = 0.0
+    bit = 1
+    while 2 * bit <= cells:
+        bit *= 2
+    while bit:
+        odd = 1.0 * (cells & bit != 0)
+        for i in range(modes):
+            doubled = result[i] * (2.0 - result[i])
+            result[i] = doubled + odd * loss[i] * (1.0 - doubled)
+        bit //= 2
+
+
+@inner
+def _add_images(columns: Any, own: Any) -> None:
+    """Add to the inflow this part's own outflow, once round the box, and then all later turns."""
+    lo, hi, modes, flow, leaving = columns.lo, columns.hi, columns.modes, columns.flow, own.leaving
+    _sum_rows(columns, own, range(lo, hi), leaving[UP])
+    _sum_rows(columns, own, range(hi - 1, lo - 1, -1), leaving[DOWN])
+    outside, around = own.loss[1], own.loss[2]
+    _set_loss_over(columns.nz - (hi - lo), modes, own.loss[0], outside)
+    _set_loss_over(columns.nz, modes, own.loss[0], around)
+    for direction in range(2):
+        for i in range(1 if columns.k[0] == 0.0 else 0, modes):
+            once = flow[direction, i] + leaving[direction, i] * (1.0 - outside[i])
+            flow[direction, i] = once * (1.0 / around[i])
+
+
+@inner
+def _sweep_up(columns: Any, own: Any) -> None:
+    """Replace ρ by U, from row lo − 1, and put Φ in row hi."""
+    plane, factors, flow, modes = columns.plane, own.factors, columns.flow, columns.modes
+    first, end, ahead = columns.origin + columns.lo, columns.origin + columns.hi, columns.next_plane
+    for i in range(0, modes, lanes(plane)):
+        store(plane, (first - 1, i), load(flow, (UP, i)))
+    for row in range(first, end):
+        below, here = plane[row - 1], plane[row]
+        for i in range(0, modes, lanes(plane)):
+            prefetch(ahead)
+            ahead += VECTOR_BYTES
+            store(here, i, _decayed(load(below, i), factors, i) + load(here, i))
+    for i in range(0, modes, lanes(plane)):
+        total = _decayed(load(plane, (end - 1, i)), factors, i) + load(flow, (DOWN, i))
+        store(plane, (end, i), total * spread(factors, (_SCALE, i)))
+
+
+@inner
+def _sweep_down(columns: Any, own: Any) -> None:
+    """Replace U by Φ, down to row lo − 1. Each face gives half its force to either cell."""
+    plane, force, factors, modes = columns.plane, columns.force, own.factors, columns.modes
+    for row in range(columns.origin + columns.hi - 1, columns.origin + columns.lo - 2, -1):
+        here, above = plane[row], plane[row + 1]
+        if columns.with_force:
+            for i in range(0, modes, lanes(plane)):
+                slope = load(above, i) * spread(factors, (_LOSS, i))
+                half = (slope + load(here, i) * spread(factors, (_DECAY, i))) * -0.5
+                store(force, (row, i), half)
+                store(force, (row + 1, i), load(force, (row + 1, i)) + half)
+        for i in range(0, modes, lanes(plane)):
+            store(here, i, _decayed(load(above, i) - load(here, i), factors, i))
+
+
+@inner
+def _fill_vacuum(columns: Any, own: Any) -> None:
+    plane, nz = columns.plane, columns.nz
+    for face in range(0 if columns.lo == 0 else 1, 2 if columns.hi == nz else 1):
+        first_ghost, outward = columns.origin + (nz if face else -1), 2 * face - 1
+        for layer in range(1, columns.ghosts):
+            row = first_ghost + outward * layer
+            for i in range(0, columns.modes, lanes(plane)):
+                store(plane, (row, i), _decayed(load(plane, (row - outward, i)), own.factors, i))
+
+
+def _solve(columns: Any, own: Any) -> None:
+    has_mean = columns.k[0] == 0.0
+    _set_factors(columns, own)
+    if has_mean:
+        solve_mean(columns, own.periodic, own.mean)
+    if own.periodic:
+        _add_images(columns, own)
+    _sweep_up(columns, own)
+    _sweep_down(columns, own)
+    if not own.periodic:
+        _fill_vacuum(columns, own)
+    if has_mean:
+        restore_mean(columns, own.mean)
+    if own.periodic and columns.hi - columns.lo == columns.nz:
+        wrap_ghosts(columns)
+
+
+def _outflow(columns: Any, own: Any, top_rows: int, bottom_rows: int) -> None:
+    lo, hi = columns.lo, columns.hi
+    _set_factors(columns, own)
+    _sum_rows(columns, own, range(hi - top_rows, hi), columns.flow[UP])
+    _sum_rows(columns, own, range(lo + bottom_rows - 1, lo - 1, -1), columns.flow[DOWN])
+    if columns.k[0] == 0.0:
+        mean_outflow(columns, top_rows, bottom_rows)
