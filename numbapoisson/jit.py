@@ -17,9 +17,9 @@ from .checks import ShapeError
 from .compiled.decorators import serial, shared
 from .compiled.pointers import call_for_status
 from .kernels.arguments import starts_inside
-from .pipeline import handle as h
-from .pipeline.pieces import PIECE_WORDS, piece_of
+from .layout.pieces import PIECE_WORDS, piece_of
 from .pipeline.plane_pass import FORCE_X, POTENTIAL
+from .schedule import handle as h
 
 __all__ = ["acceleration", "potential", "potential_and_acceleration"]
 

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import arrays
 from .box import Box, shear_speed
 from .compiled.clock import STAGES
-from .pipeline.handle import CLOSED_MESSAGE
 from .pipeline.local import LocalPipeline
 from .pipeline.plane_pass import FORCE_X, POTENTIAL
 from .pipeline.request import Request
 from .pipeline.settings import checked_settings, checked_threads
+from .schedule.handle import CLOSED_MESSAGE
 from .vertical.method import Method
 
 if TYPE_CHECKING:

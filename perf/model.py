@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numbapoisson.mpi.layout import automatic_blocks, plan_layout
-from numbapoisson.mpi.messages import buffer_bytes, pass_extents, plan_mail
-from numbapoisson.mpi.regions import cells, split, whole
-from numbapoisson.mpi.rounds import scan_rounds
-from numbapoisson.pipeline.pieces import X, Y, Z
+from numbapoisson.layout.messages import buffer_bytes, pass_extents, plan_mail
+from numbapoisson.layout.pieces import X, Y, Z
+from numbapoisson.layout.regions import cells, split, whole
+from numbapoisson.layout.rounds import scan_rounds
+from numbapoisson.layout.stages import automatic_blocks, plan_layout
 from numbapoisson.pipeline.scratch import scratch_bytes
 from numbapoisson.pipeline.settings import checked_settings
 

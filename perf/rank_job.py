@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from numbapoisson import Solver
-from numbapoisson.mpi.regions import split, whole
+from numbapoisson.layout.regions import split, whole
 
 from .launch import allowed_cores
 from .memory import PeakMemory

@@ -11,7 +11,7 @@ import llvmlite.binding
 import numba
 import pyfftw
 
-from numbapoisson.cli.files import atomically
+from numbapoisson.files.formats import atomically
 
 from .launch import allowed_cores
 

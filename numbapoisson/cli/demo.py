@@ -8,8 +8,8 @@ from pathlib import Path
 
 from .. import analytic
 from ..box import Box
+from ..files.formats import atomically
 from ..solver import Solver
-from .files import atomically
 from .plots import check_plot, plot_cuts
 
 _DEFAULT_PLOT = Path("numbapoisson_demo.png")

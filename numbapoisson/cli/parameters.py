@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .snapshot import Snapshot
+from ..files.snapshot import Snapshot
 
 _DEFAULTS = {"omega": 0.0, "q": 1.5, "time": 0.0, "G": 1.0, "vertical": "vacuum"}
 

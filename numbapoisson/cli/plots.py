@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..box import Box
-from .extras import require
-from .files import check_destination
+from ..files.extras import require
+from ..files.formats import check_destination
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

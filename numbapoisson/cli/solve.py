@@ -12,15 +12,21 @@ from typing import Any
 
 from .. import __version__
 from ..box import Box
+from ..files.extras import require
+from ..files.formats import (
+    HDF5_SUFFIXES,
+    atomically,
+    check_destination,
+    read_snapshot,
+    write_result,
+)
+from ..files.snapshot import Snapshot
 from ..pipeline.settings import METHODS, REMAPS
 from ..solver import Solver
 from ..vertical.sweep import Sweep
-from .extras import require
-from .files import HDF5_SUFFIXES, atomically, check_destination, read_snapshot, write_result
 from .parameters import settle
 from .plots import check_plot, plot_cuts
 from .roughness import ROUGH, roughness
-from .snapshot import Snapshot
 
 _AXIS_ORDERS = ["".join(p) for axes in ("xyz", "xy") for p in itertools.permutations(axes)]
 

@@ -35,7 +35,9 @@ def digest(text: str) -> str:
 @functools.cache
 def _build_stamp() -> str:
     package = Path(__file__).parents[1]
-    sources = sorted(path for path in package.rglob("*.py") if path.parent.name != "cli")
+    sources = sorted(
+        path for path in package.rglob("*.py") if path.parent.name not in ("cli", "files")
+    )
     code = "".join(path.read_text(encoding="utf-8") for path in sources)
     processor = llvmlite.binding.get_host_cpu_name()
     return digest(f"{code}{processor}{numba.config.BOUNDSCHECK}")

@@ -12,17 +12,7 @@ from numpy.typing import NDArray
 
 from ..compiled.buffers import aligned_zeros, require_memory
 from ..compiled.clock import COMMUNICATION
-from ..pipeline.handle import NOT_FINITE_MESSAGE
-from ..pipeline.passes import Passes
-from ..pipeline.pieces import PIECE_WORDS, X, Y, Z, fast_axis, piece_of
-from ..pipeline.plane_pass import POTENTIAL
-from ..pipeline.request import Request, output_origin
-from ..pipeline.scratch import scratch_bytes
-from ..pipeline.settings import Settings
-from .agreement import raise_together, require_equal
-from .kernels import add_mpi_kernels
-from .layout import Layout, Move
-from .messages import (
+from ..layout.messages import (
     ARRIVALS,
     FIRST_SLOT,
     backward_buffers,
@@ -30,6 +20,16 @@ from .messages import (
     forward_buffers,
     pass_extents,
 )
+from ..layout.pieces import PIECE_WORDS, X, Y, Z, fast_axis, piece_of
+from ..layout.stages import Layout, Move
+from ..pipeline.passes import Passes
+from ..pipeline.plane_pass import POTENTIAL
+from ..pipeline.request import Request, output_origin
+from ..pipeline.scratch import scratch_bytes
+from ..pipeline.settings import Settings
+from ..schedule.handle import NOT_FINITE_MESSAGE
+from .agreement import raise_together, require_equal
+from .kernels import add_mpi_kernels
 from .scan import Scan
 from .transpose import Transpose
 

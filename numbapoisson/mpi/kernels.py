@@ -9,8 +9,8 @@ import numba
 from ..compiled.clock import COLUMNS, IDLE, PACKING, lap
 from ..compiled.decorators import entry
 from ..compiled.pointers import call, take_ticket
+from ..layout.pieces import HI, LO, SCATTER, STRIDES, X, Y, Z, cell_address, common_range, copy_2d
 from ..pipeline.passes import Passes, launch
-from ..pipeline.pieces import HI, LO, SCATTER, STRIDES, X, Y, Z, cell_address, common_range, copy_2d
 from ..pipeline.plane_pass import claim_plane, load_rows
 from ..pipeline.settings import Settings
 from ..vertical.method import ScannedMethod

@@ -12,11 +12,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..pipeline.pieces import X, Y
+from ..layout.messages import message_spans
+from ..layout.pieces import X, Y
+from ..layout.rounds import scan_rounds
+from ..layout.stages import Layout
 from ..pipeline.settings import Settings
-from .layout import Layout
-from .messages import message_spans
-from .rounds import scan_rounds
 
 
 class Scan:

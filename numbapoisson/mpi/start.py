@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ..layout.regions import cells, check_tiling, region_of
+from ..layout.stages import automatic_blocks, plan_layout
 from ..pipeline.local import LocalPipeline
 from ..pipeline.settings import Settings, checked_threads
 from .agreement import require_equal, together
 from .distributed import DistributedPipeline
-from .layout import automatic_blocks, plan_layout
 from .node import default_threads, node_share
-from .regions import cells, check_tiling, region_of
 
 
 def open_pipeline(

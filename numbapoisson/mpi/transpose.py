@@ -8,11 +8,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from ..pipeline.pieces import (
+from ..layout.messages import Parcel, plan_mail
+from ..layout.pieces import (
     PIECE_WORDS,
 )
-from .layout import UPWARD, Move
-from .messages import Parcel, plan_mail
+from ..layout.stages import UPWARD, Move
 
 Bytes = NDArray[np.uint8]
 

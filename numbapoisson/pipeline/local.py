@@ -16,9 +16,20 @@ from ..compiled.buffers import aligned_zeros, require_memory
 from ..compiled.decorators import entry, inner
 from ..compiled.pointers import poke, swap_if
 from ..compiled.struct import Struct
-from . import handle as h
+from ..layout.pieces import (
+    ADDRESS,
+    HI,
+    LO,
+    PIECE_WORDS,
+    X,
+    Y,
+    Z,
+    fast_axis,
+    piece_of,
+    spectrum_strides,
+)
+from ..schedule import handle as h
 from .passes import Passes, launch
-from .pieces import ADDRESS, HI, LO, PIECE_WORDS, X, Y, Z, fast_axis, piece_of, spectrum_strides
 from .plane_pass import POTENTIAL
 from .request import Request, output_origin
 from .scratch import Extent, scratch_bytes

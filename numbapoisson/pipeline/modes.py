@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..compiled.decorators import inline, inner
 from ..kernels.shear import FOURIER, shift_factor
-from .pieces import X, Y
+from ..layout.pieces import X, Y
 
 _RECURRENCE_STEPS = 16  # between exact phases: few enough to stay within rounding
 

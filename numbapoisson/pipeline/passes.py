@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..compiled.clock import STAGES
 from ..compiled.decorators import Function, entry, inner
 from ..compiled.threads import run_workers
+from ..layout.pieces import Z
 from ..vertical.method import ColumnGrid
-from .pieces import Z
 from .plan import new_plan
 from .plane_pass import plane_pass
 from .scratch import Extent, new_worker

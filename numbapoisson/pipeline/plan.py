@@ -11,9 +11,9 @@ from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
 from ..compiled.threads import pool_state
 from ..kernels.shear import remap_code
+from ..layout.pieces import PIECE_WORDS, X, Y, Z
 from ..vertical.method import ColumnGrid, plane_margin
 from .modes import half_angles
-from .pieces import PIECE_WORDS, X, Y, Z
 from .plane_pass import POTENTIAL
 from .settings import Settings
 

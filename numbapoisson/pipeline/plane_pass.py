@@ -15,8 +15,8 @@ from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, call, take_ticket
 from ..compiled.simd import lanes, load, product, store
 from ..fft.execute import transform
+from ..layout.pieces import GATHER, SCATTER, X, Y, Z, move_lines, upcoming
 from .modes import derivative_ky, set_phases, set_wavenumbers
-from .pieces import GATHER, SCATTER, X, Y, Z, move_lines, upcoming
 from .y_passes import even_width
 
 POTENTIAL, FORCE_X, FORCE_Y, FORCE_Z = range(4)

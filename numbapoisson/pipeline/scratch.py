@@ -11,8 +11,8 @@ from ..compiled.buffers import aligned_zeros, padded_length, padded_rows, round_
 from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
 from ..fft.plans import batch_size, line_plan
+from ..layout.pieces import X, Y
 from ..vertical.method import ColumnGrid, new_columns
-from .pieces import X, Y
 from .settings import Settings
 
 # A window should stay in L2, and yet be wide enough for memory to stream.

@@ -14,7 +14,19 @@ from ..compiled.pointers import address_of, item_size, peek, poke, prefetch, tak
 from ..compiled.simd import VECTOR_BYTES, lanes, load, mirrored, store, times_i
 from ..fft.execute import transform
 from ..kernels.ghosts import continued
-from .pieces import GATHER, HI, LO, SCATTER, X, Y, Z, cell_address, move_lines, move_pairs, upcoming
+from ..layout.pieces import (
+    GATHER,
+    HI,
+    LO,
+    SCATTER,
+    X,
+    Y,
+    Z,
+    cell_address,
+    move_lines,
+    move_pairs,
+    upcoming,
+)
 
 
 @inline

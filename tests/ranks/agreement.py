@@ -3,11 +3,11 @@
 import numpy as np
 
 from numbapoisson import VGF, Box, Solver, Sweep, analytic
-from numbapoisson.mpi import messages
-from numbapoisson.mpi.layout import plan_layout
-from numbapoisson.mpi.regions import region_of
+from numbapoisson.layout import messages
+from numbapoisson.layout.pieces import X, Z
+from numbapoisson.layout.regions import region_of
+from numbapoisson.layout.stages import plan_layout
 from numbapoisson.mpi.transpose import Transpose
-from numbapoisson.pipeline.pieces import X, Z
 from numbapoisson.vertical.method import Split
 
 from ..poison import poison

@@ -2,7 +2,7 @@
 
 import pytest
 
-from .launch import mpiexec
+from ..launch import mpiexec
 
 
 def check(ranks, *names, **environment):

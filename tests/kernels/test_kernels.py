@@ -7,8 +7,8 @@ from scipy.integrate import quad
 
 from numbapoisson import kernels
 
-from . import oracle
-from .helpers import error, noise
+from .. import oracle
+from ..helpers import error, noise
 
 shapes = st.tuples(st.integers(1, 4), st.integers(1, 19), st.integers(1, 19))
 shifts = st.floats(-40, 40) | st.sampled_from([0.0, 3.0, -1e-17, 1 - 1e-16, 0.5])

@@ -6,8 +6,8 @@ import pytest
 from numbapoisson import VGF, Box, Solver, Sweep, analytic
 from numbapoisson.cli.main import main
 
-from . import quadrature
-from .helpers import error, noise
+from .. import quadrature
+from ..helpers import error, noise
 
 VACUUM_METHODS = ["vgf", VGF(alpha=1.1, padding=4), "sasha", "sweep"]
 ALL_METHODS = [*VACUUM_METHODS, "lattice"]

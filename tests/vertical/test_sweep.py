@@ -6,8 +6,8 @@ from numbapoisson import Box, Solver, Sweep, analytic
 from numbapoisson.vertical.method import ColumnGrid
 from numbapoisson.vertical.sweep_weights import FAR, NEAR, fill_weights
 
-from . import quadrature
-from .helpers import error, noise, quick_solver
+from .. import quadrature
+from ..helpers import error, noise, quick_solver
 
 ORDERS = [2, 4, 6, 8]
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from numbapoisson import Box, Lattice, Solver, analytic, kernels
 
-from .cases import cases
-from .helpers import error, noise, quick_solver
-from .poison import poison
+from ..cases import cases
+from ..helpers import error, noise, quick_solver
+from ..poison import poison
 
 lattices = cases([Lattice()])
 G = 1 / (4 * np.pi)

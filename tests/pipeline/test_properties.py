@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from numbapoisson import SASHA, VGF, Box, Lattice, Sweep, kernels
 
-from . import oracle
-from .cases import SPECTRAL, cases, laid_out
-from .helpers import error, noise, quick_solver
-from .poison import poison
+from .. import oracle
+from ..cases import SPECTRAL, cases, laid_out
+from ..helpers import error, noise, quick_solver
+from ..poison import poison
 
 
 @given(cases())

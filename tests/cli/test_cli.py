@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from numbapoisson import Box, Solver, Sweep
 from numbapoisson.cli import solve as solve_command
-from numbapoisson.cli.files import read_snapshot
 from numbapoisson.cli.main import main
+from numbapoisson.files.formats import read_snapshot
 
-from .helpers import error
-from .snapshots import LOWER, RHO, SIZE, TIME, athdf, vtk
+from ..helpers import error
+from ..snapshots import LOWER, RHO, SIZE, TIME, athdf, vtk
 
 BOX = Box(RHO.shape, SIZE, omega=1.0)
 GRID = ["--size", *SIZE, "--time", TIME]

@@ -6,7 +6,7 @@ from numba import njit, prange
 
 from numbapoisson import Box, Solver, kernels
 
-from .helpers import error, noise
+from ..helpers import error, noise
 
 BOXES = {
     "vacuum": Box((7, 6, 9), (1.0, 2.0, 3.0)),

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numbapoisson.mpi.layout import automatic_blocks, plan_layout
-from numbapoisson.mpi.messages import buffer_bytes, plan_mail
-from numbapoisson.mpi.regions import cells, check_tiling, region_of
-from numbapoisson.mpi.rounds import scan_rounds
-from numbapoisson.pipeline.pieces import X, Z
+from numbapoisson.layout.messages import buffer_bytes, plan_mail
+from numbapoisson.layout.pieces import X, Z
+from numbapoisson.layout.regions import cells, check_tiling, region_of
+from numbapoisson.layout.rounds import scan_rounds
+from numbapoisson.layout.stages import automatic_blocks, plan_layout
 from numbapoisson.vertical.method import Split
 
-from .tilings import factorings, grid_tiling, irregular_tiling
+from ..tilings import factorings, grid_tiling, irregular_tiling
 
 FLOAT = np.dtype(float)
 shapes = st.tuples(*[st.integers(1, 14)] * 3)

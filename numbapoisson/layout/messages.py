@@ -13,10 +13,10 @@ import numpy as np
 
 from ..compiled.buffers import round_up
 from ..compiled.simd import VECTOR_BYTES
-from ..pipeline.pieces import X, Y, Z, spectrum_strides
 from ..pipeline.scratch import Extent
-from .layout import Layout, Move, Share
+from .pieces import X, Y, Z, spectrum_strides
 from .regions import Regions
+from .stages import Layout, Move, Share
 
 #: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
 MAX_MESSAGE_BYTES = 2**30

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pipeline.pieces import X, Y, Z
 from ..vertical.method import Split
+from .pieces import X, Y, Z
 from .regions import Regions, cells, grown, overlap, spanning, split, whole
 
 # Larger layers of blocks are cut thinner even for a scan, or messages get many and tiny.

@@ -8,8 +8,8 @@ from perf import model, recipe
 from tools.paper import __main__ as paper
 from tools.shearbox import problems
 
-from .helpers import error, noise
-from .launch import mpiexec
+from ..helpers import error, noise
+from ..launch import mpiexec
 
 
 @pytest.mark.parametrize(("ratio", "bound"), [(0.3, 0.003), (0.9, 0.003), (1.2, 0.02), (3.0, 0.02)])

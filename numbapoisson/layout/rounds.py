@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pipeline.pieces import Y, Z
 from ..vertical.method import DOWN, UP
-from .layout import Layout
+from .pieces import Y, Z
+from .stages import Layout
 
 
 class Hop(NamedTuple):

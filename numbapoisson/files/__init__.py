@@ -1,0 +1,1 @@
+"""A reader for each snapshot format, and the writer of results. Internal."""

@@ -1,0 +1,168 @@
+"""Pieces: cuboids of the global grid, each somewhere in memory.
+
+Every pass reads one table of pieces and writes another. A piece may be the user's array,
+the workspace or an MPI message, so the same passes pack and unpack them all. A row is
+
+    ADDRESS   of the cell at LO
+    LO, HI    global [x, y, z] indices, half open; ghosts lie outside the grid
+    STRIDES   in bytes, along [x, y, z]
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled.buffers import padded_length
+from ..compiled.decorators import inline, inner, shared
+from ..compiled.pointers import address_of, copy_bytes, item_size, peek, poke, prefetch
+from ..compiled.simd import lanes, lanes_of, transpose_tile
+
+X, Y, Z = range(3)
+ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
+GATHER, SCATTER = range(2)
+
+
+@shared
+def piece_of(array: Any, lo: Any) -> tuple[Any, ...]:
+    """The row for a 2D or 3D `array` whose first cell is at `lo`."""
+    shape, strides = array.shape + (1,), array.strides + (0,)  # noqa: RUF005
+    hi = (lo[0] + shape[0], lo[1] + shape[1], lo[2] + shape[2])
+    return (np.int64(array.ctypes.data), lo[0], lo[1], lo[2], *hi, *strides[:3])
+
+
+def spectrum_strides(
+    shape: Any, fast_axis: int, dtype: np.dtype[Any], *, padded: bool
+) -> tuple[tuple[int, ...], int]:
+    """Byte strides along [x, ky, z], and the size, of a spectrum stored as planes of one ky."""
+    row = shape[fast_axis]
+    if padded and row >= 16 * lanes_of(dtype):  # short rows would grow too much
+        row = padded_length(row, dtype)
+    plane = row * shape[Z - fast_axis]
+    if padded:
+        plane = padded_length(plane, dtype)
+    steps = (1, plane, row) if fast_axis == X else (row, plane, 1)
+    return tuple(step * dtype.itemsize for step in steps), plane * shape[Y] * dtype.itemsize
+
+
+@inline
+def fast_axis(piece: Any) -> int:
+    """X or Z: the one to run along in memory. Slabs are cut across the other."""
+    if piece[HI + Z] - piece[LO + Z] <= 1:
+        return X
+    if piece[HI + X] - piece[LO + X] <= 1:
+        return Z
+    return Z if abs(piece[STRIDES + Z]) < abs(piece[STRIDES + X]) else X
+
+
+@inline
+def cell_address(piece: Any, axes: Any, indices: Any) -> int:
+    """The address of the cell that has the three global `indices` on the three `axes`."""
+    address: int = piece[ADDRESS]
+    for n in range(3):
+        address += (indices[n] - piece[LO + axes[n]]) * piece[STRIDES + axes[n]]
+    return address
+
+
+@inline
+def upcoming(pieces: Any, axis: int, index: int, lookahead: int) -> int:
+    """Where the slab begins that a thread is likely to get after `index`, for prefetching.
+
+    The last piece is this process's own, and so usually the largest.
+    """
+    piece = pieces[len(pieces) - 1]
+    return piece[ADDRESS] + (index + lookahead - piece[LO + axis]) * piece[STRIDES + axis]
+
+
+@inline
+def common_range(piece: Any, axis: int, span: tuple[int, int]) -> tuple[int, int]:
+    """The part of `span` that `piece` covers on `axis`."""
+    return max(span[0], piece[LO + axis]), min(span[1], piece[HI + axis])
+
+
+@inner
+def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: Any) -> None:
+    """Copy between two (address, stride, stride) views, in the memory order of `far`."""
+    if shape[1] == 1 or (shape[0] > 1 and abs(far[1]) < abs(far[2])):
+        far, near = (far[0], far[2], far[1]), (near[0], near[2], near[1])
+        shape = (shape[1], shape[0])
+    rows, count = shape
+    size, side = item_size(like), lanes(like)
+    target, source = (near, far) if direction == GATHER else (far, near)
+    if far[2] == size and near[2] == size:
+        for i in range(rows):
+            copy_bytes(target[0] + i * target[1], source[0] + i * source[1], count * size)
+    elif far[2] == size and near[1] == size and min(rows, count) >= side:
+        adjoining = 0 < far[1] <= (count + 2 * side) * size
+        # The last tile in each direction overlaps its neighbour, which spares a ragged edge.
+        for band in range(0, rows, side):
+            i = min(band, rows - side)
+            ahead = far[0] + (i + side) * far[1]
+            for tile in range(0, count, side):
+                j = min(tile, count - side)
+                there, here = far[0] + i * far[1] + j * size, near[0] + i * size + j * near[2]
+                for line in range(side):  # the next band, as one stream if its rows adjoin
+                    step = (tile + line) * side * size if adjoining else line * far[1] + tile * size
+                    prefetch(ahead + step)
+                if direction == GATHER:
+                    transpose_tile(here, near[2], there, far[1], like)
+                else:
+                    transpose_tile(there, far[1], here, near[2], like)
+    else:
+        for i in range(rows):
+            for j in range(count):
+                value = peek(source[0] + i * source[1] + j * source[2], like)
+                poke(target[0] + i * target[1] + j * target[2], like, value)
+
+
+@inner
+def move_lines(pieces: Any, window: Any, lines: Any, first: int, direction: int) -> None:
+    """Gather or scatter a window of a complex field, one line to a row of `lines`.
+
+    `window` is (axes, index, across, along): the plane at `index` on `axes[0]`, the lines in
+    the range `across` on `axes[1]`, and their range `along` on `axes[2]`. That range starts
+    in the column `first`.
+    """
+    axes, index, across, along = window
+    for piece in pieces:
+        if piece[LO + axes[0]] <= index < piece[HI + axes[0]]:
+            (b0, b1), (i0, i1) = (
+                common_range(piece, axes[1], across),
+                common_range(piece, axes[2], along),
+            )
+            if b0 < b1 and i0 < i1:
+                there = cell_address(piece, axes, (index, b0, i0))
+                here = address_of(lines, (b0 - across[0], first + i0 - along[0]))
+                far = (there, piece[STRIDES + axes[1]], piece[STRIDES + axes[2]])
+                near = (here, lines.strides[0], lines.strides[1])
+                copy_2d(far, near, (b1 - b0, i1 - i0), direction, lines)
+
+
+@inner
+def move_pairs(pieces: Any, window: Any, lines: Any, first: int, direction: int, real: Any) -> None:
+    """As `move_lines` for a real field, with two lines in a row's real and imaginary parts."""
+    axes, index, across, along = window
+    size, pitch = item_size(real), lines.strides[0]
+    for piece in pieces:
+        (b0, b1), (i0, i1) = (
+            common_range(piece, axes[1], across),
+            common_range(piece, axes[2], along),
+        )
+        if not (piece[LO + axes[0]] <= index < piece[HI + axes[0]] and i0 < i1):
+            continue
+        step, line_step = piece[STRIDES + axes[2]], piece[STRIDES + axes[1]]
+        while b0 < b1:
+            row, part = divmod(b0 - across[0], 2)
+            there = cell_address(piece, axes, (index, b0, i0))
+            here = address_of(lines, (row, first + i0 - along[0])) + part * size
+            far, near = (there, 2 * line_step, step), (here, pitch, 2 * size)
+            pairs = 0 if part else (b1 - b0) // 2
+            if pairs and line_step == size:  # neighbours in memory already form a complex number
+                copy_2d(far, near, (pairs, i1 - i0), direction, lines)
+            else:
+                for line in range(2 if pairs else 1):
+                    far = (there + line * line_step, far[1], far[2])
+                    near = (here + line * size, near[1], near[2])
+                    copy_2d(far, near, (max(pairs, 1), i1 - i0), direction, real)
+            b0 += max(2 * pairs, 1)

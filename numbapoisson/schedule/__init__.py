@@ -1,0 +1,1 @@
+"""Schedules, the one driver that runs them, and the handle that reaches it. Internal."""
