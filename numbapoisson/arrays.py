@@ -1,76 +1,148 @@
-"""Checks of the arrays that a solve is given, and allocation of those it returns."""
+"""Checks of the arrays that Python passes, and allocation of those that it gets back."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .checks import ShapeError
+from .layout.regions import Regions
+
+Array = NDArray[Any]
+#: One array; or with `blocks`, a list of them or one whose first axis counts them.
+Field = Array | list[Array]
+Shape = tuple[int, ...]
 
 
-def density(
-    rho: Any, shape: tuple[int, ...], padded: tuple[int, ...], dtype: np.dtype[Any]
-) -> NDArray[Any]:
-    """`rho` in `dtype`, less its ghosts if it has the shape `padded`; a view where possible."""
-    if isinstance(rho, np.ma.MaskedArray) and np.ma.is_masked(rho):
-        raise ValueError("rho has masked cells; give them a value, as with rho.filled(0)")
-    try:
-        array = np.asarray(rho)
-    except ValueError as error:
-        raise ValueError(f"rho must be an array of shape {shape}: {error}") from None
+class Shapes:
+    """What the fields on a process's blocks must be like. If `listed`, there is one a block."""
+
+    def __init__(self, regions: Regions, ghosts: Shape, dtype: np.dtype[Any], listed: bool) -> None:
+        self.ghosts, self.dtype, self.listed = ghosts, dtype, listed
+        self.bare = [
+            tuple(shape[: len(ghosts)]) for shape in np.diff(regions, axis=1)[:, 0].tolist()
+        ]
+        self.padded = [tuple(n + 2 * g for n, g in zip(s, ghosts, strict=True)) for s in self.bare]
+        self.vector = [(len(shape), *shape) for shape in self.bare]
+
+    def density(self, rho: Any) -> Field:
+        """`rho` in our dtype, with or without ghosts; in place where possible."""
+        if not self.listed:
+            return self._density("rho", rho, (), 0)
+        if self.is_stack("rho", rho, self.bare):
+            return self._density("rho", rho, (len(rho),), 0)
+        return [self._density(f"rho[{n}]", array, (), n) for n, array in enumerate(rho)]
+
+    def _density(self, name: str, rho: Any, stack: Shape, block: int) -> Array:
+        shape, padded = stack + self.bare[block], stack + self.padded[block]
+        array = real_array(name, rho, shape)
+        if array.shape != shape and array.shape != padded:
+            raise ShapeError(name, array.shape, shape, padded)
+        if array.dtype != self.dtype:
+            with np.errstate(over="ignore"):  # the solve reports the infinity
+                return array.astype(self.dtype)
+        return array
+
+    def is_stack(self, name: str, field: Any, shapes: Sequence[Shape]) -> bool:
+        """Whether a `field` on listed blocks is one array for all; else it is one array each."""
+        wanted = f"{name} must be a list of {len(shapes)} arrays, one a block"
+        if isinstance(field, (str, dict, set)) or not hasattr(field, "__len__"):
+            raise TypeError(f"{wanted}, got {type(field).__name__}")
+        is_array = hasattr(field, "shape") and getattr(field, "dtype", None) != np.dtype(object)
+        if is_array and shapes and len(field.shape) <= len(self.ghosts):
+            raise TypeError(f"{wanted}, or one whose first axis counts them; got {field.shape}")
+        if len(field) != len(shapes):
+            raise ValueError(f"{wanted}, got {len(field)}")
+        if is_array and len(set(shapes)) > 1:
+            raise ValueError(f"{wanted}; one array will only do for blocks of one shape")
+        return is_array and len(shapes) > 0
+
+    def output(
+        self, out: Any, shapes: Sequence[Shape], like: Field | None, name: str = "out"
+    ) -> Field:
+        """`out`, checked against a shape for each block; or new arrays in the order of `like`."""
+        if not self.listed:
+            if out is None:
+                return empty_like(like, shapes[0], self.dtype)
+            return check_output(name, out, shapes[0], self.dtype)
+        if out is None:
+            models = [None] * len(shapes) if like is None else like
+            return [empty_like(m, s, self.dtype) for m, s in zip(models, shapes, strict=True)]
+        if self.is_stack(name, out, shapes):
+            return check_output(name, out, (len(shapes), *shapes[0]), self.dtype)
+        return [check_output(f"{name}[{n}]", a, shapes[n], self.dtype) for n, a in enumerate(out)]
+
+
+def real_array(name: str, value: Any, shape: object) -> Array:
+    """`value` as an array of real numbers. `shape` is only for the message."""
+    if type(value) is np.ndarray:
+        array = value
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked cells; give them a value, as with .filled(0)")
+    else:
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be an array of shape {shape}: {error}") from None
     if array.dtype.kind not in "fiub":
-        raise TypeError(f"rho must be an array of real numbers, got dtype {array.dtype}")
-    if array.shape != shape:
-        if array.shape != padded:
-            raise ShapeError("rho", array.shape, shape, padded)
-        cuts = [slice((p - n) // 2, (p + n) // 2) for n, p in zip(shape, padded, strict=True)]
-        array = array[tuple(cuts)]
-    if array.dtype != dtype:
-        with np.errstate(over="ignore"):  # the solve reports the infinity
-            return array.astype(dtype)
+        raise TypeError(f"{name} must be an array of real numbers, got dtype {array.dtype}")
     return array
 
 
-def outputs(
-    out: Any, shapes: tuple[tuple[int, ...], ...], rho: NDArray[Any], original: Any
-) -> list[NDArray[Any]]:
-    """An array for each of `shapes`: from `out`, or new and ordered like the density `rho`.
-
-    `original` is the density as the user gave it, which no output may overlap.
-    """
-    if out is None:
-        return [_empty_like(rho, shape) for shape in shapes]
-    given = out if len(shapes) == 2 else [out]
-    if not isinstance(given, (tuple, list)) or len(given) != len(shapes):
-        raise TypeError(f"out must be a pair of arrays (phi, g), got {type(out).__name__}")
-    for n, shape in enumerate(shapes):
-        _check_output(given[n], shape, rho.dtype, (original, *given[:n]))
-    return list(given)
-
-
-def _check_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], others: Any) -> None:
+def check_output(name: str, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """`out`, which must be an array that can take a result of this `shape` and `dtype`."""
     if not isinstance(out, np.ndarray):
-        raise TypeError(f"out must be a NumPy array of shape {shape}, got {type(out).__name__}")
+        raise TypeError(f"{name} must be a NumPy array of shape {shape}, got {type(out).__name__}")
     if out.dtype != dtype:
-        raise TypeError(f"out must have the solver's dtype, {dtype}, got {out.dtype}")
+        raise TypeError(f"{name} must have the solver's dtype, {dtype}, got {out.dtype}")
     if out.shape != shape:
-        raise ShapeError("out", out.shape, shape)
+        raise ShapeError(name, out.shape, shape)
     if not out.flags.writeable:
-        raise ValueError("out must be writeable, got a read-only array")
-    if out.size and any(n > 1 and step == 0 for n, step in zip(shape, out.strides, strict=True)):
-        raise ValueError("out must have memory for every cell, got a broadcast array")
-    if any(isinstance(other, np.ndarray) and np.shares_memory(out, other) for other in others):
+        raise ValueError(f"{name} must be writeable, got a read-only array")
+    return out
+
+
+def check_apart(given: Any, outputs: Sequence[Field]) -> None:
+    """Refuse `outputs` that share memory with each other, or with the field that was `given`."""
+    read = given if isinstance(given, (list, tuple)) else [given]
+    written = [a for out in outputs for a in (out if isinstance(out, list) else (out,))]
+    arrays = [*written, *(array for array in read if isinstance(array, np.ndarray))]
+    if len(arrays) <= 3:
+        pairs = [(a, b) for a in range(len(written)) for b in range(a + 1, len(arrays))]
+    else:
+        pairs = _suspects(arrays, len(written))
+    if any(np.shares_memory(arrays[a], arrays[b]) for a, b in pairs):
         raise ValueError("out must not share memory with rho or with another output")
 
 
-def _empty_like(rho: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """Leading axes, which count components, vary slowest."""
-    extra = len(shape) - rho.ndim
-    axes = list(range(rho.ndim))
-    if not rho.flags.c_contiguous and 0 not in rho.strides:
-        axes.sort(key=lambda axis: -abs(rho.strides[axis]))
-        axes = sorted(axes, reverse=True) if rho.flags.f_contiguous else axes
+def _suspects(arrays: list[Array], written: int) -> list[tuple[int, int]]:
+    """The pairs whose ranges of addresses meet, and of which one is among the first `written`."""
+    # Arrays that own their memory share none, and spare us the slow search for their addresses.
+    if all(a.flags.owndata for a in arrays) and len(set(map(id, arrays))) == len(arrays):
+        return []
+    spans = []
+    for n, array in enumerate(arrays):
+        lo = hi = array.ctypes.data
+        for length, stride in zip(array.shape, array.strides, strict=True):
+            lo, hi = lo + (length - 1) * min(stride, 0), hi + (length - 1) * max(stride, 0)
+        spans.append((lo, hi + array.itemsize, n))
+    pairs: list[tuple[int, int]] = []
+    reaching: list[tuple[int, int]] = []
+    for lo, hi, n in sorted(spans):
+        reaching = [(end, other) for end, other in reaching if end > lo]
+        pairs += [(n, other) for _, other in reaching if min(n, other) < written]
+        reaching.append((hi, n))
+    return pairs
+
+
+def empty_like(like: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """In the memory order of `like`, if any. Leading axes, which count components, vary slowest."""
+    if like is None or like.flags.c_contiguous or 0 in like.strides:
+        return np.empty(shape, dtype)
+    extra, axes = len(shape) - like.ndim, list(range(like.ndim))
+    axes.sort(key=lambda axis: -axis if like.flags.f_contiguous else -abs(like.strides[axis]))
     order = [*range(extra), *(extra + axis for axis in axes)]
-    return np.empty([shape[axis] for axis in order], rho.dtype).transpose(np.argsort(order))
+    return np.empty([shape[axis] for axis in order], dtype).transpose(np.argsort(order))

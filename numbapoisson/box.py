@@ -95,15 +95,23 @@ class Box:
 
     def shear_offset(self, t: float) -> float:
         """The offset q Ω Lx t between the x faces, reduced to [−Ly/2, Ly/2]."""
-        offset = shear_speed(self) * finite_number("t", t)
-        if not math.isfinite(offset):
-            raise ValueError(f"t must be small enough for q * omega * Lx * t to be finite, got {t}")
-        return reduce_offset(offset, self.size[1])
+        time = checked_time(self, finite_number("t", t))
+        return reduce_offset(shear_speed(self) * time, self.size[1])
 
 
 def shear_speed(box: Box) -> float:
     """The speed q Ω Lx at which the x faces slide past each other."""
     return box.q * box.omega * box.size[0]
+
+
+def checked_time(box: Box, t: object) -> float:
+    """`t` as a float. It may be None only if the box does not shear."""
+    if t is None and shear_speed(box):
+        raise ValueError("t must be given, as a number, because the box shears; got None")
+    time = 0.0 if t is None else finite_number("t", t)
+    if not math.isfinite(shear_speed(box) * time):
+        raise ValueError(f"t must be small enough for q * omega * Lx * t to be finite, got {t}")
+    return time
 
 
 def cell_centres(box: Box, axis: int, ghosts: int = 0) -> NDArray[np.float64]:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numbapoisson.layout.messages import buffer_bytes, pass_extents, plan_mail
-from numbapoisson.layout.pieces import X, Y, Z
 from numbapoisson.layout.regions import cells, split, whole
 from numbapoisson.layout.rounds import scan_rounds
 from numbapoisson.layout.stages import automatic_blocks, plan_layout
-from numbapoisson.pipeline.scratch import scratch_bytes
+from numbapoisson.layout.tilings import Tiling
+from numbapoisson.mpi.calls import MAX_MESSAGE_BYTES
+from numbapoisson.pipeline.engine import memory_needed
 from numbapoisson.pipeline.settings import checked_settings
+from numbapoisson.pipeline.workspace import Needs
 
 from .timing import sheared_box
 
@@ -42,25 +43,18 @@ def cube_parts(ranks: int) -> list[int]:
 def cost(shape: Sequence[int], ranks: int, method: str, parts: Sequence[int] | None) -> Cost:
     """The cost on blocks cut into `parts`, or on the automatic ones."""
     settings = checked_settings(sheared_box(shape), method=method)
-    halo, dtype = settings.split, settings.dtype
-    blocks = split(whole(shape), parts) if parts else automatic_blocks(shape, ranks, halo)
-    layout = plan_layout(blocks, shape, halo)
-    moves, costs = layout.forward() + layout.backward(settings.ghosts), []
-    busiest = int(np.argmax(cells(layout.forward()[-1].wanted)))
+    blocks = split(whole(shape), parts) if parts else automatic_blocks(shape, ranks, settings.split)
+    layout, costs = plan_layout(Tiling.one_each(blocks), shape, settings.split), []
+    busiest = int(np.argmax(cells(layout.forward()[-1].wanted.regions)))
     for rank in {busiest, *np.linspace(0, ranks - 1, _SAMPLED_RANKS, dtype=int).tolist()}:
-        parcels = [
-            p for m in moves for p in plan_mail(m, rank, dtype, Z).departures if p.peer != rank
-        ]
-        messages, sent = sum(len(p.spans()) for p in parcels), sum(p.size for p in parcels)
-        memory = sum(buffer_bytes(layout, rank, settings.ghosts, dtype))
-        memory += sum(
-            scratch_bytes(settings, 1, e) for e in pass_extents(layout, rank, settings.ghosts)
-        )
-        if halo and len(layout.layers) > 1:
-            hops = [hop for r in scan_rounds(layout, rank, settings.reach()) for hop in r.sends]
-            messages, sent = messages + len(hops), sent + 16 * shape[X] * sum(h.rows for h in hops)
-            memory += 5 * 16 * shape[X] * int(np.ptp(layout.x_pencils[rank, :, Y]))
-        costs.append((messages, sent, memory))
+        needs = Needs(layout, rank, settings.ghosts, settings.dtype)
+        posts = needs.forward + needs.backward(settings.ghosts)
+        sizes = [message.size for post in posts for message in post.mail.departures.messages]
+        if layout.is_scanned:
+            rounds = scan_rounds(layout, rank, settings.reach())
+            sizes += [16 * (shape[0] + 1) * hop.rows for each in rounds for hop in each.sends]
+        messages = sum(-(-size // MAX_MESSAGE_BYTES) for size in sizes)
+        costs.append((messages, sum(sizes), memory_needed(settings, layout, needs, rank, 1)))
     return Cost(*np.max(costs, axis=0).tolist())
 
 
@@ -72,17 +66,16 @@ def main() -> None:
     for ranks in (128, 256, 512, 1024, 2048, 4096):
         parts = cube_parts(ranks)
         cases.append(("32³ a rank, 3D blocks", [32 * n for n in parts], ranks, parts))
-    print("Modelled, not measured: the most for a rank in one solve, as VGF / sweep.\n")
-    print(
-        "| case | ranks | block, MiB | messages | sent, MiB | workspace, MiB |\n" + "|---" * 6 + "|"
-    )
+    print("Modelled, not measured: the most for a rank in one solve, as VGF / sweep / lattice.\n")
+    print("| case | ranks | block, MiB | messages | sent, MiB | workspace, MiB |")
+    print("|---" * 6 + "|")
     for name, shape, ranks, cuts in cases:
-        vgf, sweep = (cost(shape, ranks, method, cuts) for method in ("vgf", "sweep"))
-        sizes = [
-            f"{a / 2**20:.2f} / {b / 2**20:.2f}" for a, b in zip(vgf[1:], sweep[1:], strict=True)
-        ]
+        costs = [cost(shape, ranks, method, cuts) for method in ("vgf", "sweep", "lattice")]
+        messages, *sizes = zip(*costs, strict=True)
+        columns = [" / ".join(map(str, messages))]
+        columns += [" / ".join(f"{size / 2**20:.2f}" for size in column) for column in sizes]
         block = 8 * math.prod(shape) / ranks / 2**20
-        print(f"| {name} | {ranks} | {block:g} | {vgf[0]} / {sweep[0]} | {' | '.join(sizes)} |")
+        print(f"| {name} | {ranks} | {block:g} | {' | '.join(columns)} |")
 
 
 if __name__ == "__main__":

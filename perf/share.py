@@ -11,9 +11,6 @@ from typing import Any
 import numba
 
 from tools.shearbox.problems import unstable_disc
-from tools.shearbox.step import SOLVES_PER_STEP
-
-from .timing import stepper
 
 
 def measure(shape: Any, method: str, steps: int, comm: Any = None) -> dict[str, float]:
@@ -25,12 +22,6 @@ def measure(shape: Any, method: str, steps: int, comm: Any = None) -> dict[str, 
     gravity, start = sum(run.solver.timings.values()), time.perf_counter()
     run.run_to(1e9, most_steps=steps)
     seconds, gravity = time.perf_counter() - start, sum(run.solver.timings.values()) - gravity
-    if comm is not None:  # the stage timings leave out the Python between the passes
-        solve, staged = stepper(run.solver), sum(run.solver.timings.values())
-        start = time.perf_counter()
-        for _ in range(SOLVES_PER_STEP * steps):
-            solve()
-        gravity += time.perf_counter() - start - (sum(run.solver.timings.values()) - staged)
     run.solver.close()
     numba.set_num_threads(threads)
     return {"share": gravity / seconds, "updates": math.prod(shape) * steps / seconds}

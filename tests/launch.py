@@ -22,9 +22,21 @@ _OPEN_MPI = {
 }
 
 
-def mpiexec(ranks, *arguments, seconds=400, cwd=ROOT, **environment):
+def open_mpi():
+    """Arguments of `mpiexec` for the second MPI, which `tools/run` installs beside the first."""
+    prefix = Path(sys.prefix, "openmpi")
+    if not prefix.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no second MPI")
+    return {
+        "prefix": prefix,
+        "MPI4PY_LIBMPI": prefix / "lib/libmpi.so.40",
+        "EXPECTED_MPI": "Open MPI",
+    }
+
+
+def mpiexec(ranks, *arguments, seconds=400, cwd=ROOT, prefix=sys.prefix, **environment):
     """Run Python's `arguments` on `ranks`, which must succeed in time; return what they print."""
-    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    search = os.pathsep.join([str(Path(prefix, "bin")), os.environ["PATH"]])
     launcher = shutil.which("mpiexec", path=search)
     if launcher is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("mpiexec is not installed")

@@ -17,11 +17,11 @@ _METHOD += ("factors", "loss", "leaving", "mean")
 
 
 def poison(solver):
-    pipeline = solver._pipeline
-    for buffer in getattr(pipeline, "_buffers", None) or pipeline._spectra:
+    space = solver._engine.workspace
+    for buffer in (space.arrivals, *(buffer for slot in space.slots for buffer in slot)):
         buffer[:] = 255
-    for passes in getattr(pipeline, "_all_passes", [pipeline.passes]):
-        for worker, own in zip(passes.workers, passes.methods, strict=True):
+    for crew in solver._engine.crews:
+        for worker, own in zip(crew.workers, crew.methods, strict=True):
             arrays = [getattr(worker, name) for name in _WORKER]
             arrays += [getattr(own, name) for name in _METHOD if name in own.type.members]
             for array in (*arrays, worker.columns.plane, worker.columns.force):

@@ -39,6 +39,7 @@ def test_compiled_calls_equal_pythons(box, options):
     expected = solver.potential_and_acceleration(rho, 0.3)
     phi, g, again = (np.zeros_like(expected[i]) for i in (0, 1, 1))
     forces(solver.handle, rho, 0.3, phi, g, again)
+    assert jit.stress(solver.handle, rho, 0.3) == solver.stress(rho, 0.3)
     for result, exact in zip((phi, g, again), (*expected, expected[1]), strict=True):
         assert np.array_equal(result, exact)
 

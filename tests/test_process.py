@@ -2,6 +2,7 @@
 
 import ast
 import gc
+import re
 import textwrap
 import threading
 import tracemalloc
@@ -171,20 +172,15 @@ def test_many_solves_and_many_solvers_keep_nothing():
 
 
 def test_imports_point_down():
-    order = [
-        "checks",
-        "box",
-        "analytic",
-        "compiled",
-        "kernels",
-        "fft",
-        "vertical",
-        "pipeline",
-        "mpi",
-    ]
-    order += ["arrays", "jit", "solver", "__init__", "cli", "__main__"]
+    order = ["checks", "box", "analytic", "compiled", "layout", "mpi", "schedule", "fft"]
+    order += ["kernels", "vertical", "pipeline", "arrays", "owner", "jit", "solver", "__init__"]
+    order += ["files", "cli", "__main__"]
     for path in (ROOT / "numbapoisson").rglob("*.py"):
         parts = path.relative_to(ROOT / "numbapoisson").with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 assert order.index(node.module.split(".")[0]) < order.index(parts[0]), path
+    for path in (ROOT / "tools").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) perf", path.read_text(encoding="utf-8"), re.M), (
+            path
+        )

@@ -33,3 +33,19 @@ def factorings(ranks, ndim=3):
     """Every way to write `ranks` as a product of cuts on each axis."""
     every = itertools.product(range(1, ranks + 1), repeat=ndim)
     return [parts for parts in every if np.prod(parts) == ranks]
+
+
+def dealt(blocks, ranks, rng):
+    """Each rank's share of `blocks`, at random, so that some ranks may have none."""
+    owners = rng.integers(ranks, size=len(blocks))
+    return [[b for b, o in zip(blocks, owners, strict=True) if o == rank] for rank in range(ranks)]
+
+
+def assert_parts(parts, whole, blocks, ghosts=None, tolerance=1e-12):
+    """Each of `parts` is its block of `whole`, with ghosts; or zero if the block has no cells."""
+    for part, block in zip(parts, blocks, strict=True):
+        widths = ghosts or [0] * len(block)
+        cuts = (slice(c.start, c.stop + 2 * n) for c, n in zip(block, widths, strict=True))
+        expected = whole[(..., *cuts)] * all(c.stop > c.start for c in block)
+        assert part.shape == expected.shape, block
+        assert abs(part - expected).max(initial=0) <= tolerance * abs(whole).max(), block

@@ -23,6 +23,8 @@ _MATHS = {"error_model": "numpy", "fastmath": {"contract"}}
 inner: Callable[[Function], Function] = register_jitable(_nrt=False, **_MATHS)
 #: The same, for the few lines of a hot loop.
 inline: Callable[[Function], Function] = register_jitable(_nrt=False, forceinline=True, **_MATHS)
+#: The same, for one that returns a view, which Numba allows only if it counts references.
+viewer: Callable[[Function], Function] = register_jitable(_nrt=True, forceinline=True, **_MATHS)
 #: Called from compiled code and, uncompiled, from Python. It may allocate and raise.
 shared: Callable[[Function], Function] = register_jitable(**_MATHS)
 

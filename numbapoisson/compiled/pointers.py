@@ -43,6 +43,30 @@ def address_of(typing: Any, array: Any, index: Any) -> Any:
     return types.int64(array, index_type(array)), generate
 
 
+def view_of(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A C-contiguous array of the type `kind` that does not own its `data`."""
+    array = context.make_array(kind)(context, builder)
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for extent in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], extent))
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+@intrinsic
+def array_at(typing: Any, address: Any, shape: Any, like: Any) -> Any:
+    """The C-contiguous array at `address`, whose `shape` is a tuple."""
+    kind = types.Array(like.dtype, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = builder.inttoptr(arguments[0], context.get_data_type(like.dtype).as_pointer())
+        return view_of(context, builder, kind, data, cgutils.unpack_tuple(builder, arguments[1]))
+
+    return kind(types.int64, UniTuple(types.int64, len(shape)), like), generate
+
+
 @intrinsic
 def item_size(typing: Any, like: Any) -> Any:
     """`like.itemsize` as a compile-time constant."""
@@ -99,7 +123,7 @@ def _caller(returns: Any) -> Any:
     def call(typing: Any, function: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
             values = cgutils.unpack_tuple(builder, given[1])
-            result = ir.VoidType() if returns == types.void else _WORD
+            result = ir.VoidType() if returns == types.void else ir.IntType(returns.bitwidth)
             kind = ir.FunctionType(result, [value.type for value in values])
             value = builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
             return None if returns == types.void else value
@@ -113,6 +137,8 @@ def _caller(returns: Any) -> Any:
 call = _caller(types.void)
 #: The same for one that returns a 64-bit integer.
 call_for_status = _caller(types.int64)
+#: The same for one that returns a C int.
+call_for_int = _caller(types.int32)
 
 
 @intrinsic

@@ -5,6 +5,7 @@ Unlike a tuple of arrays, a struct costs nothing to pass and can cross a C funct
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numba
@@ -22,6 +23,7 @@ from numba.extending import (
 )
 
 from .decorators import digest
+from .pointers import view_of
 
 _WORD = ir.IntType(64)
 
@@ -52,7 +54,7 @@ class Struct:
     type: StructType
 
     def __init__(self, **members: Any) -> None:
-        kind = StructType({name: _type_of(value) for name, value in members.items()})
+        kind = _struct_type(tuple((name, _kind_of(value)) for name, value in members.items()))
         words = np.zeros(kind.size, np.int64)
         vars(self).update(type=kind, address=words.ctypes.data, _words=words)
         for name, value in members.items():
@@ -82,14 +84,25 @@ class Struct:
         return int(self._words[self.type.offsets[name]])
 
 
-def _type_of(value: Any) -> Any:
+def _kind_of(value: Any) -> Any:
+    """What decides a member's type, and is much quicker to make."""
     if isinstance(value, Struct):
         return value.type
     if isinstance(value, np.ndarray):
-        return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
-    if isinstance(value, tuple):
-        return UniTuple(types.int64, len(value))
-    return types.float64 if isinstance(value, float) else types.int64
+        return value.dtype, value.ndim
+    return len(value) if isinstance(value, tuple) else float if isinstance(value, float) else int
+
+
+@functools.cache
+def _struct_type(kinds: tuple[tuple[str, Any], ...]) -> StructType:
+    def type_of(kind: Any) -> Any:
+        if isinstance(kind, tuple):
+            return types.Array(numba.from_dtype(kind[0]), kind[1], "C")
+        if isinstance(kind, int):
+            return UniTuple(types.int64, kind)
+        return {float: types.float64, int: types.int64}.get(kind, kind)
+
+    return StructType({name: type_of(kind) for name, kind in kinds})
 
 
 @register_model(StructType)
@@ -115,18 +128,10 @@ def _read_member(context: Any, builder: Any, kind: StructType, struct: Any, name
     member, offset = kind.members[name], kind.offsets[name]
     if not isinstance(member, types.Array):
         return builder.load(_slot(builder, struct, offset, context.get_value_type(member)))
-    array = context.make_array(member)(context, builder)
     item = context.get_data_type(member.dtype)
     data = builder.load(_slot(builder, struct, offset, item.as_pointer()))
-    extents = builder.load(_slot(builder, struct, offset + 1, array.shape.type))
-    shape = cgutils.unpack_tuple(builder, extents)
-    strides = [_WORD(context.get_abi_sizeof(item))]
-    for extent in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], extent))
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()
+    extents = builder.load(_slot(builder, struct, offset + 1, ir.ArrayType(_WORD, member.ndim)))
+    return view_of(context, builder, member, data, cgutils.unpack_tuple(builder, extents))
 
 
 @lower_setattr_generic(StructType)

@@ -42,14 +42,14 @@ os.register_at_fork(after_in_child=_leave_pool_after_fork)
 
 
 @parallel
-def _call_each(function: int, workers: Any) -> None:
+def _call_each(function: int, workers: Any, argument: int) -> None:
     for index in prange(len(workers)):
-        call(function, (workers[index],))
+        call(function, (workers[index], argument))
 
 
 @inner
-def run_workers(function: int, workers: Any, pool: Any) -> None:
-    """Call `function(worker)` at once for all `workers`, or else for the first alone.
+def run_workers(function: int, workers: Any, argument: int, pool: Any) -> None:
+    """Call `function(worker, argument)` at once for all `workers`, or else for the first alone.
 
     The function must draw its tasks from a shared counter, so that one call can do them all.
     A thread unknown to Python is one of Numba's own, inside the caller's `prange`.
@@ -59,8 +59,8 @@ def run_workers(function: int, workers: Any, pool: Any) -> None:
         if state != _TAKEN:
             callers_threads = _get_threads()
             _set_threads(len(workers))
-            _call_each(function, workers)
+            _call_each(function, workers, argument)
             _set_threads(callers_threads)
             swap_if(address_of(pool, 0), _TAKEN, state)
             return
-    call(function, (workers[0],))
+    call(function, (workers[0], argument))

@@ -1,112 +1,96 @@
-"""Where each message of a rank lies in its buffers. Index arithmetic only: no MPI calls.
+"""Where the messages of a rank lie in its buffers.
 
-A pass writes its result straight into one message for each rank that needs a part, and the
-next pass reads straight from those that arrived. So a rank has one buffer for arrivals, and
-two that take turns for departures; each further output of a solve adds one.
+A pass writes its result straight into parcels, and the next pass reads straight from those that
+arrived. All the parcels for one rank adjoin, and so make one message.
 """
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiled.buffers import round_up
 from ..compiled.simd import VECTOR_BYTES
-from ..pipeline.scratch import Extent
-from .pieces import X, Y, Z, spectrum_strides
+from .moves import Move, Share
+from .names import X, Y, Z
+from .pieces import spectrum_strides
 from .regions import Regions
-from .stages import Layout, Move, Share
-
-#: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
-MAX_MESSAGE_BYTES = 2**30
-ARRIVALS, SPARE, FIRST_SLOT = range(3)
 
 
 class Parcel(NamedTuple):
-    """One region, for or from `peer`, at `offset` bytes into a buffer."""
+    """One region, at `offset` bytes into a buffer."""
+
+    region: Regions
+    offset: int
+
+
+class Message(NamedTuple):
+    """The `size` bytes from `offset` on, for or from `peer`."""
 
     peer: int
-    region: Regions
-    strides: tuple[int, ...]
     offset: int
     size: int
-    lift: int
-
-    def spans(self) -> list[slice]:
-        """The bytes of each message that carries it."""
-        return message_spans(self.offset, self.offset + self.size)
 
 
-def message_spans(start: int, end: int) -> list[slice]:
-    """A range of bytes, cut into messages."""
-    most = MAX_MESSAGE_BYTES
-    return [slice(first, min(first + most, end)) for first in range(start, end, most)]
+class Bag(NamedTuple):
+    """All that leaves a rank in one move, or all that arrives."""
+
+    parcels: list[Parcel]
+    messages: list[Message]
+
+    @property
+    def size(self) -> int:
+        """The bytes of buffer that it needs."""
+        return self.messages[-1].offset + self.messages[-1].size if self.messages else 0
 
 
 class Mail(NamedTuple):
-    """One rank's side of a move. Its own share lies among the departures, and stays there."""
+    """One rank's side of a move. What it has `kept` is in no message."""
 
-    departures: list[Parcel]
-    arrivals: list[Parcel]
-
-
-def plan_mail(move: Move, rank: int, dtype: np.dtype[Any], fast_axis: int) -> Mail:
-    """Lay out the parcels of `rank`, for real numbers of `dtype` or their spectrum."""
-
-    def lay_out(shares: list[Share], keep_own: bool) -> list[Parcel]:
-        parcels, offset = [], 0
-        # Starting from the next rank keeps all ranks from sending to the same one at once.
-        for peer, region, lift in sorted(shares, key=lambda s: (s.peer <= rank, s.peer)):
-            if peer != rank or keep_own:
-                shape = (region[1] - region[0]).tolist()
-                if move.spectral:
-                    kind = np.result_type(dtype, np.complex64)
-                    strides, size = spectrum_strides(shape, fast_axis, kind, padded=peer == rank)
-                else:
-                    strides, size = _real_strides(shape, fast_axis, dtype.itemsize)
-                parcels.append(Parcel(peer, region, strides, offset, size, lift))
-                offset += round_up(size, VECTOR_BYTES)
-        return parcels
-
-    # A rank's own share of a real field is the user's array, which the passes use in place.
-    return Mail(lay_out(move.sends(rank), move.spectral), lay_out(move.receives(rank), False))
+    departures: Bag
+    arrivals: Bag
+    kept: list[Share]
+    dtype: np.dtype[Any]
 
 
-def _real_strides(shape: list[int], fast_axis: int, item: int) -> tuple[tuple[int, ...], int]:
-    row = shape[fast_axis] * item
+def plan_mail(move: Move, rank: int, real: np.dtype[Any]) -> Mail:
+    """Lay out the parcels of `rank`, for numbers of the type `real` or for their spectrum."""
+    dtype, sends = np.result_type(real, np.complex64) if move.spectral else real, move.sends(rank)
+    return Mail(
+        _pack(sends, rank, dtype.itemsize),
+        _pack(move.receives(rank), rank, dtype.itemsize),
+        [share for share in sends if share.peer == rank],
+        dtype,
+    )
+
+
+def _pack(shares: list[Share], rank: int, itemsize: int) -> Bag:
+    bag = Bag([], [])
+    # Starting from the next rank keeps all ranks from sending to the same one at once.
+    others = sorted((s for s in shares if s.peer != rank), key=lambda s: (s.peer < rank, s.peer))
+    for peer, group in itertools.groupby(others, lambda share: share.peer):
+        start = end = round_up(bag.size, VECTOR_BYTES)
+        for _, region, _ in group:
+            bag.parcels.append(Parcel(region, end))
+            end += itemsize * math.prod((region[1] - region[0]).tolist())
+        bag.messages.append(Message(peer, start, end - start))
+    return bag
+
+
+def parcel_strides(region: Regions, fast_axis: int, dtype: np.dtype[Any]) -> tuple[int, ...]:
+    """Byte strides with no padding. A spectrum goes in planes of one ky, a real field in slabs."""
+    shape = (region[1] - region[0]).tolist()
+    if dtype.kind == "c":
+        return spectrum_strides(shape, fast_axis, dtype, padded=False)[0]
+    row = shape[fast_axis] * dtype.itemsize
     slab = row * shape[Y]
-    return (item, row, slab) if fast_axis == X else (slab, row, item), slab * shape[Z - fast_axis]
+    return (dtype.itemsize, row, slab) if fast_axis == X else (slab, row, dtype.itemsize)
 
 
-def forward_buffers(moves: int) -> list[int]:
-    """The departure buffer of each forward move. The last must leave the slots free."""
-    return [SPARE if (moves - n) % 2 else FIRST_SLOT for n in range(moves)]
-
-
-def backward_buffers(moves: int, slot: int) -> list[int]:
-    """The departure buffer of each backward move of the output in `slot`."""
-    return [SPARE if n % 2 else FIRST_SLOT + slot for n in range(moves)]
-
-
-def buffer_bytes(
-    layout: Layout, rank: int, ghosts: tuple[int, ...], dtype: np.dtype[Any]
-) -> list[int]:
-    """The sizes of ARRIVALS, SPARE and each slot, for either memory order and any output."""
-    sizes = [0, 0, 0]
-    forward, backward = layout.forward(), layout.backward(ghosts)
-    buffers = forward_buffers(len(forward)) + backward_buffers(len(backward), 0)
-    for move, departures in zip(forward + backward, buffers, strict=True):
-        for fast_axis in (X, Z):
-            mail = plan_mail(move, rank, dtype, fast_axis)
-            for buffer, parcels in ((departures, mail.departures), (ARRIVALS, mail.arrivals)):
-                sizes[buffer] = max([sizes[buffer], *(p.offset + p.size for p in parcels)])
-    return sizes
-
-
-def pass_extents(layout: Layout, rank: int, ghosts: tuple[int, ...]) -> list[Extent]:
-    """What the passes of `rank` must have scratch for: in x pencils, then in any z pencils."""
-    lo, hi = layout.backward(ghosts)[-1].held[rank]
-    lines = int(max(hi[X] - lo[X], hi[Z] - lo[Z]))
-    pencils = [p[rank] for p in (layout.x_pencils, layout.z_pencils) if p is not None]
-    return [Extent(int(hi[Z] - lo[Z]), max(int(hi[X] - lo[X]), 1), lines) for lo, hi in pencils]
+def store_bytes(region: Regions, dtype: np.dtype[Any]) -> int:
+    """The size of a padded spectrum of `region`, in either order of memory."""
+    shape = (region[1] - region[0]).tolist()
+    return max(spectrum_strides(shape, axis, dtype, padded=True)[1] for axis in (X, Z))

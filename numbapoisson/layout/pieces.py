@@ -15,21 +15,13 @@ from typing import Any
 import numpy as np
 
 from ..compiled.buffers import padded_length
-from ..compiled.decorators import inline, inner, shared
+from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, copy_bytes, item_size, peek, poke, prefetch
 from ..compiled.simd import lanes, lanes_of, transpose_tile
+from .names import X, Y, Z
 
-X, Y, Z = range(3)
 ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
 GATHER, SCATTER = range(2)
-
-
-@shared
-def piece_of(array: Any, lo: Any) -> tuple[Any, ...]:
-    """The row for a 2D or 3D `array` whose first cell is at `lo`."""
-    shape, strides = array.shape + (1,), array.strides + (0,)  # noqa: RUF005
-    hi = (lo[0] + shape[0], lo[1] + shape[1], lo[2] + shape[2])
-    return (np.int64(array.ctypes.data), lo[0], lo[1], lo[2], *hi, *strides[:3])
 
 
 def spectrum_strides(
@@ -71,7 +63,7 @@ def upcoming(pieces: Any, axis: int, index: int, lookahead: int) -> int:
 
     The last piece is this process's own, and so usually the largest.
     """
-    piece = pieces[len(pieces) - 1]
+    piece = pieces[-1]
     return piece[ADDRESS] + (index + lookahead - piece[LO + axis]) * piece[STRIDES + axis]
 
 

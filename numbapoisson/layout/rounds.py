@@ -1,4 +1,4 @@
-"""Who sends what in each round of a scan over layers of ranks. Index arithmetic only."""
+"""Who sends what in each round of a scan over layers of ranks."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..vertical.method import DOWN, UP
-from .pieces import Y, Z
+from .names import DOWN, UP, Y, Z
 from .stages import Layout
 
 

@@ -1,6 +1,6 @@
-"""Which rank holds which cells at each stage of a solve. Index arithmetic only: no MPI calls.
+"""Which rank holds which cells at each stage of a solve.
 
-    blocks      the host code's own tiling
+    blocks      the host code's own tiling, with a rank's blocks merged where they make a cuboid
     y pencils   whole in y, for the first and the last pass
     x pencils   whole in x, with ky shared out within a layer of ranks that have the same z range
     z pencils   whole in z, with ky and kx shared out; only if the method needs whole columns
@@ -19,50 +19,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..vertical.method import Split
-from .pieces import X, Y, Z
-from .regions import Regions, cells, grown, overlap, spanning, split, whole
+from .moves import Move
+from .names import X, Y, Z
+from .regions import Regions, cells, grown, spanning, split, whole
+from .tilings import Tiling
 
 # Larger layers of blocks are cut thinner even for a scan, or messages get many and tiny.
 _LARGEST_LAYER = 32
-UPWARD = np.array([0, 0, 1])
 
 
-class Share(NamedTuple):
-    """Cells that go to or come from `peer`. They arrive `lift` cells higher than they left."""
+class Split(NamedTuple):
+    """How a method's columns may be cut between ranks."""
 
-    peer: int
-    region: Regions  # as this rank counts them
-    lift: int
-
-
-class Move(NamedTuple):
-    """A change of layout. `held` tiles the data; `wanted` may overlap, as ghosts and halos do."""
-
-    held: Regions
-    wanted: Regions
-    spectral: bool
-    lifts: tuple[int, ...] = (0,)  # periodic ghosts are cells from whole boxes away
-
-    def sends(self, rank: int) -> list[Share]:
-        """What `rank` has for each rank, itself included."""
-        return [
-            share
-            for lift in self.lifts
-            for share in _shares(overlap(self.held[rank], self.wanted - lift * UPWARD), lift)
-        ]
-
-    def receives(self, rank: int) -> list[Share]:
-        """What `rank` needs from each rank, itself included."""
-        return [
-            share
-            for lift in self.lifts
-            for share in _shares(overlap(self.held + lift * UPWARD, self.wanted[rank]), lift)
-        ]
+    halo: int  # planes that a part needs beyond its own
+    periodic: bool = False
 
 
-def _shares(regions: Regions, lift: int) -> list[Share]:
-    return [Share(int(rank), regions[rank], lift) for rank in np.flatnonzero(cells(regions))]
+class Extent(NamedTuple):
+    """The most that a process works on at once."""
+
+    planes: int  # heights in the plane of one ky
+    modes: int  # columns in that plane
+    lines: int  # lines along y in a slab
 
 
 def _best_grid(ranks: int, first: int, second: int) -> tuple[int, int]:
@@ -105,16 +83,21 @@ def _groups(regions: Regions, axes: list[int]) -> list[list[int]]:
     return sorted(groups.values(), key=lambda ranks: regions[ranks[0]][0, axes].tolist())
 
 
-def _y_pencils(blocks: Regions, shape: Sequence[int], keep_z: bool) -> Regions:
-    groups, pencils = _groups(blocks, [X, Z]), np.zeros_like(blocks)
-    footprints = spanning(blocks[[ranks[0] for ranks in groups]], Y, 0, shape[Y])
-    if cells(footprints).sum() != math.prod(shape):  # the blocks do not stack into columns
-        groups, footprints = [np.flatnonzero(cells(blocks)).tolist()], whole(shape)[None]
+def _y_pencils(bounds: Regions, shape: Sequence[int], are_cuboids: bool, keep_z: bool) -> Regions:
+    """Share each column of blocks among its ranks; or else the grid, each near its own cells."""
+    groups, pencils = _groups(bounds, [X, Z]), np.zeros_like(bounds)
+    footprints = spanning(bounds[[ranks[0] for ranks in groups]], Y, 0, shape[Y])
+    if not are_cuboids or cells(footprints).sum() != math.prod(shape):
+        groups, footprints = [np.flatnonzero(cells(bounds)).tolist()], whole(shape)[None]
+    middles = bounds.sum(axis=1).tolist()
     for ranks, footprint in zip(groups, footprints, strict=True):
         nx, _, nz = (footprint[1] - footprint[0]).tolist()
         keep = len(ranks) <= nx and (keep_z or len(ranks) <= 2)
         across, layers = (len(ranks), 1) if keep else _best_grid(len(ranks), nx, nz)
-        pencils[ranks[: across * layers]] = split(footprint, (across, 1, layers))
+        by_x = sorted(ranks, key=lambda rank: middles[rank][X])
+        stacks = (by_x[n * layers : (n + 1) * layers] for n in range(across))
+        order = [r for stack in stacks for r in sorted(stack, key=lambda rank: middles[rank][Z])]
+        pencils[order] = split(footprint, (across, 1, layers))
     return pencils
 
 
@@ -141,13 +124,17 @@ def _x_pencils(
     return pencils, grid
 
 
+def _spectral(held: Regions, wanted: Regions) -> Move:
+    return Move(Tiling.one_each(held), Tiling.one_each(wanted), spectral=True)
+
+
 @dataclass(frozen=True)
 class Layout:
     """Every stage's tiling, for a grid `shape` and a method that may `split` its columns."""
 
     shape: tuple[int, ...]
     split: Split | None
-    blocks: Regions
+    blocks: Tiling
     y_pencils: Regions
     x_pencils: Regions
     z_pencils: Regions | None
@@ -158,6 +145,11 @@ class Layout:
         """The number of ky."""
         return self.shape[Y] // 2 + 1
 
+    @property
+    def is_scanned(self) -> bool:
+        """Whether ranks solve parts of columns."""
+        return self.split is not None and len(self.layers) > 1
+
     def stack(self, rank: int) -> list[int]:
         """The ranks whose x pencils have the same ky as that of `rank`, from the bottom up."""
         share = next((ranks.index(rank) for ranks in self.layers if rank in ranks), None)
@@ -166,37 +158,43 @@ class Layout:
     def forward(self) -> list[Move]:
         """The moves that bring the density to where its columns are solved."""
         moves = [
-            Move(self.blocks, self.y_pencils, False),
-            Move(spanning(self.y_pencils, Y, 0, self.modes), self._with_halo(), True),
+            Move(self.blocks, Tiling.one_each(self.y_pencils), spectral=False),
+            _spectral(spanning(self.y_pencils, Y, 0, self.modes), self._with_halo()),
         ]
         if self.z_pencils is not None:
-            moves.append(Move(self.x_pencils, self.z_pencils, True))
+            moves.append(_spectral(self.x_pencils, self.z_pencils))
         return moves
 
     def backward(self, ghosts: Sequence[int]) -> list[Move]:
         """The moves that bring a result back. Ghosts travel with it, and need no exchange."""
         gx, _, gz = ghosts
-        blocks = grown(self.blocks, ghosts)
-        in_place = np.array_equal(self.y_pencils, grown(self.blocks, (0, 0, 0)))
+        blocks = self.blocks.grown(ghosts)
         # Pencils that are the blocks take all their ghosts. Others only add those outside the
         # box, and so tile it, which spares transforming a ghost more than once.
-        y_pencils = blocks if in_place else grown(self.y_pencils, ghosts, self.shape)
+        if np.array_equal(self.y_pencils, self.blocks.regions):
+            y_pencils, blocks = blocks.regions, Tiling.one_each(np.zeros_like(self.y_pencils))
+        else:
+            y_pencils = grown(self.y_pencils, ghosts, self.shape)
         # Only the rank at the other end of a cut periodic column has the values of its ghosts.
         wraps = self.split is not None and self.split.periodic and len(self.layers) > 1
         turns = -(-gz // self.shape[Z]) if wraps else 0
+        x_pencils = grown(self.x_pencils, (gx, 0, 0 if wraps else gz), self.shape)
+        to_y = _spectral(x_pencils, spanning(y_pencils, Y, 0, self.modes))
         moves = [
-            Move(
-                grown(self.x_pencils, (gx, 0, 0 if wraps else gz), self.shape),
-                spanning(y_pencils, Y, 0, self.modes),
-                True,
-                tuple(self.shape[Z] * n for n in range(-turns, turns + 1)),
-            ),
-            Move(y_pencils, np.zeros_like(blocks) if in_place else blocks, False),
+            to_y._replace(lifts=tuple(self.shape[Z] * n for n in range(-turns, turns + 1))),
+            Move(Tiling.one_each(y_pencils), blocks, spectral=False),
         ]
         if self.z_pencils is not None:
             ends = (grown(p, (0, 0, gz), self.shape) for p in (self.z_pencils, self.x_pencils))
-            moves.insert(0, Move(next(ends), next(ends), True))
+            moves.insert(0, _spectral(*ends))
         return moves
+
+    def extents(self, rank: int, ghosts: Sequence[int]) -> list[Extent]:
+        """What `rank` must have scratch for: in x pencils, then in any z pencils."""
+        lo, hi = grown(self.y_pencils[rank : rank + 1], ghosts)[0]
+        lines = int(max(hi[X] - lo[X], hi[Z] - lo[Z]))
+        pencils = [p[rank] for p in (self.x_pencils, self.z_pencils) if p is not None]
+        return [Extent(int(hi[Z] - lo[Z]), max(int(hi[X] - lo[X]), 1), lines) for lo, hi in pencils]
 
     def _with_halo(self) -> Regions:
         """x pencils with the planes that their stencils reach, one-sided ones included."""
@@ -210,19 +208,22 @@ class Layout:
         return np.where(cells(self.x_pencils)[:, None, None] > 0, pencils, 0)
 
 
-def plan_layout(blocks: Regions, shape: Sequence[int], parts: Split | None) -> Layout:
+def plan_layout(blocks: Tiling, shape: Sequence[int], parts: Split | None) -> Layout:
     """The stages for a tiling by `blocks`. Ranks that own nothing stay out of all of them."""
-    workers = np.flatnonzero(cells(blocks)).tolist()
+    bounds, filled = blocks.bounds()
+    workers = np.flatnonzero(cells(bounds)).tolist()
     spectrum = (shape[X], shape[Y] // 2 + 1, shape[Z])
-    layer = max(map(len, _groups(blocks, [Z])))
-    y_pencils = _y_pencils(blocks, shape, keep_z=parts is not None and layer <= _LARGEST_LAYER)
+    layer = max(map(len, _groups(bounds, [Z])))
+    y_pencils = _y_pencils(
+        bounds, shape, bool(filled.all()), bool(parts) and layer <= _LARGEST_LAYER
+    )
     whole_planes = not parts and _planes_suffice(len(workers), shape[Y])
     x_pencils, layers = _x_pencils(y_pencils, workers, spectrum, whole_planes)
     z_pencils = None
     if not parts and len(layers) > 1:
-        z_pencils = np.zeros_like(blocks)
+        z_pencils = np.zeros_like(bounds)
         for stack in zip(*layers, strict=True):
             region = spanning(x_pencils[[stack[0]]], Z, 0, shape[Z])[0]
             z_pencils[list(stack)] = split(region, (len(stack), 1, 1))
         z_pencils = grown(z_pencils, (0, 0, 0))
-    return Layout(tuple(shape), parts, blocks, y_pencils, x_pencils, z_pencils, layers)
+    return Layout(tuple(shape), parts, blocks.merged(), y_pencils, x_pencils, z_pencils, layers)

@@ -1,1 +1,4 @@
-"""The solve across ranks. Internal. Only `start`, and what it imports, initialises MPI."""
+"""Communicators, messages and agreement, with nothing of gravity. Internal.
+
+Only `ranks.py` and `node.py` import mpi4py, which starts MPI.
+"""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections import Counter
 from fractions import Fraction
-from typing import NamedTuple
 
 import numba
 from mpi4py import MPI
@@ -14,15 +13,8 @@ from mpi4py import MPI
 _LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_NTASKS_PER_NODE")
 
 
-class Share(NamedTuple):
-    """What a rank may use."""
-
-    cores: int
-    memory: float  # a fraction of what the node has available
-
-
-def node_share(comm: MPI.Intracomm, cells: int) -> Share:
-    """Cores are split among the ranks that may run on them, and memory by `cells` owned."""
+def node_share(comm: MPI.Intracomm, cells: int) -> tuple[int, float]:
+    """Cores, split among the ranks that may run on them, and a fraction of memory by `cells`."""
     machine = os.cpu_count() or 1
     mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(machine))
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -34,11 +26,11 @@ def node_share(comm: MPI.Intracomm, cells: int) -> Share:
     ranks = next((int(count) for count in counts if count.isdigit()), 0)
     if ranks > len(neighbours):
         cores = min(cores, machine // ranks)
-    return Share(max(cores, 1), cells / sum(n for _, n in neighbours) if cells else 1.0)
+    return max(cores, 1), cells / sum(n for _, n in neighbours) if cells else 1.0
 
 
-def default_threads(share: Share) -> int:
+def default_threads(cores: int) -> int:
     """Numba's thread count if the user has set it, and else the rank's share."""
     current = int(numba.get_num_threads())
     chosen = "NUMBA_NUM_THREADS" in os.environ or current != numba.config.NUMBA_NUM_THREADS
-    return current if chosen else min(current, share.cores)
+    return current if chosen else min(current, cores)

@@ -1,1 +1,1 @@
-"""The three passes of a solve, and the one-process pipeline that runs them. Internal."""
+"""The passes of a solve, and the schedules made of them. Internal."""

@@ -1,26 +1,76 @@
 """The middle pass: for each ky, transform along x, solve the columns and transform back.
 
 Under MPI a plane may be spread over ranks. The pass then runs in parts, with transposes between
-them: `plan.from_x`, `plan.solve` and `plan.to_x` say which of the three steps to take.
+them, and its arguments say which of the three steps to take.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiled.clock import COLUMNS, GHOSTS, IDLE, PACKING, TRANSFORMS, lap
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, call, take_ticket
 from ..compiled.simd import lanes, load, product, store
+from ..compiled.struct import Struct
 from ..fft.execute import transform
-from ..layout.pieces import GATHER, SCATTER, X, Y, Z, move_lines, upcoming
+from ..layout.names import FORCE_X, FORCE_Z, POTENTIAL, X, Y, Z
+from ..layout.pieces import GATHER, PIECE_WORDS, SCATTER, move_lines, upcoming
+from ..layout.regions import Regions
 from .modes import derivative_ky, set_phases, set_wavenumbers
 from .y_passes import even_width
 
-POTENTIAL, FORCE_X, FORCE_Y, FORCE_Z = range(4)
+Array = NDArray[Any]
 _AXES = (Y, Z, X)
+
+
+def source(
+    pencil: Regions, fast_axis: int, shift: Array, pieces: Array, heights: Array, from_x: bool
+) -> Struct:
+    """The planes of `pencil`, whose rows in the range `heights` are in `pieces`.
+
+    If `from_x` they are still to be transformed in x. `shift[0]` is the shear offset in cells.
+    """
+    lo, hi = map(tuple, pencil.tolist())
+    rows = tuple(heights.tolist())
+    return Struct(
+        lo=lo, hi=hi, fast_axis=fast_axis, shift=shift, pieces=pieces, heights=rows, from_x=from_x
+    )
+
+
+def arguments(
+    planes: Struct,
+    fields: Sequence[int],
+    targets: Sequence[Array],
+    heights: Array,
+    *,
+    to_x: bool,
+    kernel: int,
+    inflow: Array,
+    stresses: int,
+) -> Struct:
+    """Write each of `fields` to its `targets`; the potential for the range `heights`.
+
+    `kernel` solves the columns, unless it is 0. `inflow` is a scan's, or else empty. `stresses`
+    is the number of ky if the stress is wanted, and else 0.
+    """
+    table = np.zeros((len(targets), max(map(len, targets), default=0), PIECE_WORDS), np.int64)
+    for rows, pieces in zip(table, targets, strict=True):
+        rows[: len(pieces)] = pieces
+    return Struct(
+        planes=planes,
+        fields=np.array(fields, np.int64),
+        targets=table,
+        heights=tuple(heights.tolist()),
+        to_x=to_x,
+        kernel=kernel,
+        inflow=inflow,
+        stresses=np.zeros(stresses),
+    )
 
 
 @inline
@@ -30,51 +80,51 @@ def _multiply(source: Any, factors: Any, count: int, target: Any, first: int) ->
 
 
 @inline
-def _rows_at_once(work: Any, rows: tuple[int, int]) -> int:
+def _rows_at_once(work: Any, planes: Any, rows: tuple[int, int]) -> int:
     """Where z runs along memory, wide windows stream best; elsewhere, ones that stay in L1."""
-    most = len(work.x_stage) if work.plan.fast_axis == Z else work.short_window
+    most = len(work.x_stage) if planes.fast_axis == Z else work.short_window
     return even_width(rows[1] - rows[0], most, lanes(work.x_stage))
 
 
 @inner
-def claim_plane(work: Any) -> int:
+def claim_plane(work: Any, planes: Any, to_x: bool) -> int:
     """Point `work.columns` at the next plane, and return its mode; −1 when none is left."""
-    plan, columns = work.plan, work.columns
-    m = plan.lo[Y] + take_ticket(plan.tickets)
-    if m >= plan.hi[Y]:
+    columns, lo, hi = work.columns, planes.lo, planes.hi
+    m = lo[Y] + take_ticket(work.tickets)
+    if m >= hi[Y]:
         return -1
-    columns.lo, columns.hi = plan.lo[Z], plan.hi[Z]
-    columns.origin = plan.margins[Z] - plan.lo[Z]
-    columns.modes = plan.hi[X] - plan.lo[X]
-    set_wavenumbers(work, m)
+    columns.lo, columns.hi, columns.modes = lo[Z], hi[Z], hi[X] - lo[X]
+    columns.origin = work.grid.margins[Z] - lo[Z]
+    set_wavenumbers(work, m, planes.shift[0], lo[X])
     lap(columns.clock, COLUMNS)
-    if plan.from_x or plan.to_x:
-        set_phases(work, m)
+    if planes.from_x or to_x:
+        set_phases(work, m, planes.shift[0])
     return m
 
 
 @inner
-def load_rows(work: Any, m: int, rows: tuple[int, int]) -> None:
+def load_rows(work: Any, planes: Any, m: int, rows: tuple[int, int]) -> None:
     """Bring the heights in the range `rows` into the plane, as functions of kx."""
-    plan, columns, lines = work.plan, work.columns, work.x_lines
-    clock, along = columns.clock, (plan.lo[X], plan.hi[X])
-    width, phases = _rows_at_once(work, rows), work.phases[0]
+    columns, lines = work.columns, work.x_lines
+    clock, along = columns.clock, (planes.lo[X], planes.hi[X])
+    width, phases = _rows_at_once(work, planes, rows), work.phases[0]
     for first in range(rows[0], rows[1], width):
         last, landing = min(first + width, rows[1]), columns.plane[columns.origin + first :]
-        move_lines(plan.source, (_AXES, m, (first, last), along), landing, 0, GATHER)
+        move_lines(planes.pieces, (_AXES, m, (first, last), along), landing, 0, GATHER)
         lap(clock, PACKING)
-        for row in range(0, last - first if plan.from_x else 0, len(lines)):
-            for n in range(len(lines)):
-                _multiply(landing[row + n], phases, along[1], lines[n], 0)
-            transform(work.x_forward, address_of(lines, (0, 0)), address_of(landing, (row, 0)))
-        lap(clock, TRANSFORMS)
+        if planes.from_x:
+            for row in range(0, last - first, len(lines)):
+                for n in range(len(lines)):
+                    _multiply(landing[row + n], phases, along[1], lines[n], 0)
+                transform(work.x_forward, address_of(lines, (0, 0)), address_of(landing, (row, 0)))
+            lap(clock, TRANSFORMS)
 
 
 @inline
 def _extend_rows(work: Any, stage: Any, count: int) -> None:
     """Give the first `count` rows of `stage` their shear-periodic ghosts."""
-    nx, margin = work.plan.shape[X], work.plan.margins[X]
-    for layer in range(work.plan.ghosts[X]):
+    nx, margin = work.grid.shape[X], work.grid.margins[X]
+    for layer in range(work.grid.ghosts[X]):
         phase, inside = work.ghost_phases[layer], layer % nx
         for row in range(count):
             stage[row, margin + nx + layer] = stage[row, margin + inside] * phase
@@ -84,34 +134,34 @@ def _extend_rows(work: Any, stage: Any, count: int) -> None:
 
 
 @inner
-def _store_field(work: Any, m: int, slot: int) -> None:
-    plan, columns, lines = work.plan, work.columns, work.x_lines
-    field, modes, clock = plan.fields[slot], columns.modes, columns.clock
-    margin = plan.margins[X] if plan.to_x else 0
+def _store_field(work: Any, job: Any, m: int, slot: int) -> None:
+    grid, planes, columns, lines = work.grid, job.planes, work.columns, work.x_lines
+    field, modes, clock = job.fields[slot], columns.modes, columns.clock
+    margin = grid.margins[X] if job.to_x else 0
     plane = columns.force if field == FORCE_Z else columns.plane
-    rows = plan.target_z if field == POTENTIAL else (plan.lo[Z], plan.hi[Z])
-    ghosts = plan.ghosts[X] if field == POTENTIAL and plan.to_x else 0
+    rows = job.heights if field == POTENTIAL else (planes.lo[Z], planes.hi[Z])
+    ghosts = grid.ghosts[X] if field == POTENTIAL and job.to_x else 0
     factors, derivative, phases = work.factors, work.derivative, work.phases[1]
     if field != POTENTIAL:
-        ky = derivative_ky(plan, m)
+        ky = derivative_ky(grid, m)
         for i in range(modes):
             k = work.derivative_kx[i] if field == FORCE_X else ky
-            factors[i] = (1.0 if field == FORCE_Z else -1j * k) / plan.unit
-    width, along = _rows_at_once(work, rows), (plan.lo[X] - ghosts, plan.hi[X] + ghosts)
+            factors[i] = (1.0 if field == FORCE_Z else -1j * k) / grid.unit
+    width, along = _rows_at_once(work, planes, rows), (planes.lo[X] - ghosts, planes.hi[X] + ghosts)
     for first in range(rows[0], rows[1], width):
         last = min(first + width, rows[1])
         # The last field may overwrite its plane, which halves what the cache must hold.
-        stage = plane[columns.origin + first :] if slot == plan.slots - 1 else work.x_stage
+        stage = plane[columns.origin + first :] if slot == len(job.fields) - 1 else work.x_stage
         for z in range(first, last, len(lines)):
             spectra, row = plane, columns.origin + z
             if field != POTENTIAL:
                 for n in range(len(lines)):
                     _multiply(plane[row + n], factors, modes, derivative[n], 0)
                 spectra, row = derivative, 0
-            if plan.to_x:
+            if job.to_x:
                 transform(work.x_inverse, address_of(spectra, (row, 0)), address_of(lines, (0, 0)))
             for n in range(len(lines)):
-                if plan.to_x:
+                if job.to_x:
                     _multiply(lines[n], phases, modes, stage[z - first + n], margin)
                 else:
                     for i in range(0, modes, lanes(stage)):
@@ -121,44 +171,51 @@ def _store_field(work: Any, m: int, slot: int) -> None:
             _extend_rows(work, stage, last - first)
             lap(clock, GHOSTS)
         window = (_AXES, m, (first, last), along)
-        move_lines(plan.targets[slot], window, stage, margin - ghosts, SCATTER)
+        move_lines(job.targets[slot], window, stage, margin - ghosts, SCATTER)
         lap(clock, PACKING)
 
 
 @inner
 def _stress(work: Any, m: int) -> float:
     """The sum of kx ky |Φ|² over the plane. A sheet's field integrates over z to 1/k."""
-    plan, columns, total = work.plan, work.columns, 0.0
+    grid, columns, total = work.grid, work.columns, 0.0
     for z in range(columns.lo, columns.hi):
         row = columns.plane[columns.origin + z]
         for i in range(columns.modes if m else 0):
-            weight = work.derivative_kx[i] / (columns.k[i] if plan.is_sheet else 1.0)
+            weight = work.derivative_kx[i] / (columns.k[i] if grid.is_sheet else 1.0)
             total += weight * (np.float64(row[i].real) ** 2 + np.float64(row[i].imag) ** 2)
-    return total * derivative_ky(plan, m)
+    return total * derivative_ky(grid, m)
 
 
-def plane_pass(work: Any) -> None:
-    """Turn `plan.source` into the first `plan.slots` of `plan.fields`, in `plan.targets`."""
-    plan, columns, flow = work.plan, work.columns, work.flow
-    columns.with_force = plan.slots > 0 and plan.fields[plan.slots - 1] == FORCE_Z
+@inline
+def _take_inflow(columns: Any, inflow: Any, row: int) -> None:
+    for direction in range(2):
+        for i in range(columns.modes):
+            columns.flow[direction, i] = inflow[direction, row, i] if len(inflow) else 0
+        columns.spare[direction] = inflow[direction, row, columns.modes].real if len(inflow) else 0
+
+
+def plane_pass(work: Any, job: Any) -> None:
+    """Turn `job.planes` into `job.fields`."""
+    planes, columns = job.planes, work.columns
+    columns.with_force = len(job.fields) > 0 and job.fields[-1] == FORCE_Z
     lap(columns.clock, IDLE)
     while True:
-        m = claim_plane(work)
+        m = claim_plane(work, planes, job.to_x != 0)
         if m < 0:
-            return
-        load_rows(work, m, plan.source_z)
-        if plan.solve:
-            for direction in range(2):
-                for i in range(columns.modes):
-                    columns.flow[direction, i] = (
-                        flow[direction, m - plan.lo[Y], i] if len(flow) else 0
-                    )
-                if len(flow):
-                    columns.spare[direction] = flow[direction, m - plan.lo[Y], columns.modes].real
-            columns.next_plane = upcoming(plan.source, Y, m, plan.lookahead)
-            call(plan.column_kernel, (columns, work.method_address))
-            if plan.with_stress:
-                plan.stress_by_mode[m] = _stress(work, m)
+            break
+        load_rows(work, planes, m, planes.heights)
+        if job.kernel:
+            _take_inflow(columns, job.inflow, m - planes.lo[Y])
+            columns.next_plane = upcoming(planes.pieces, Y, m, work.grid.lookahead)
+            call(job.kernel, (columns, work.method_address))
+            if len(job.stresses):
+                job.stresses[m] = _stress(work, m)
             lap(columns.clock, COLUMNS)
-        for slot in range(plan.slots):
-            _store_field(work, m, slot)
+        for slot in range(len(job.fields)):
+            _store_field(work, job, m, slot)
+
+
+def stress_task(work: Any, job: Any) -> None:
+    """Add up the planes' stresses, in an order that does not depend on the threads."""
+    job.result[0] = job.stresses.sum() * 2.0 / work.grid.shape[Z]  # each ky > 0 stands for −ky too

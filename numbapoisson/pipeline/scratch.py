@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.buffers import aligned_zeros, padded_length, padded_rows, round_up
+from ..compiled.clock import STAGES
+from ..compiled.decorators import entry
 from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
 from ..fft.plans import batch_size, line_plan
-from ..layout.pieces import X, Y
-from ..vertical.method import ColumnGrid, new_columns
+from ..layout.names import X, Y, Z
+from ..layout.stages import Extent
+from ..schedule.steps import Crew
+from ..vertical.method import ColumnGrid, ScannedMethod, new_columns
+from .grid import new_grid
 from .settings import Settings
 
 # A window should stay in L2, and yet be wide enough for memory to stream.
@@ -21,16 +25,8 @@ _LEAST_WINDOW_ROWS = 64
 _SHORT_WINDOW_BYTES = 16 * 1024
 
 
-class Extent(NamedTuple):
-    """The most that a process works on at once."""
-
-    planes: int  # heights in the plane of one ky
-    modes: int  # columns in that plane
-    lines: int  # lines along y in a slab
-
-
 def scratch_bytes(settings: Settings, threads: int, extent: Extent) -> int:
-    """About how much memory `Passes` will use, without allocating it."""
+    """About how much memory `Workers` will use, without allocating it."""
     (_, ny, nz), rows = settings.shape, extent.planes + 16
     windows = (
         min(extent.lines, _LEAST_WINDOW_ROWS) * ny + min(rows, _LEAST_WINDOW_ROWS) * extent.modes
@@ -43,24 +39,67 @@ def _window_rows(row_bytes: int, lanes: int, needed: int) -> int:
     return round_up(min(max(_WINDOW_BYTES // row_bytes, _LEAST_WINDOW_ROWS), max(needed, 1)), lanes)
 
 
-def new_worker(
-    settings: Settings, grid: ColumnGrid, plan: Struct, own: Struct, pencil: int, flow: NDArray[Any]
+class Workers(Crew):
+    """The workers of one process for planes and slabs of an `extent`, with the method's kernels."""
+
+    def __init__(
+        self, settings: Settings, threads: int, extent: Extent, tickets: NDArray[np.int64]
+    ) -> None:
+        grid = ColumnGrid(
+            settings.shape[Z],
+            extent.planes,
+            extent.modes,
+            settings.ghosts[Z],
+            settings.unit,
+            settings.complex_dtype,
+            settings.planner,
+        )
+        constants, self._method = new_grid(settings, grid, threads), settings.method
+        prepared = [settings.method.prepare(grid) for _ in range(threads)]
+        self.methods = [own for _, own in prepared]
+        super().__init__(
+            [
+                _new_worker(settings, grid, constants, own, extent.lines, tickets)
+                for own in self.methods
+            ]
+        )
+        self._types = self.workers[0].columns.type, self.methods[0].type
+        self.solve_address = entry(prepared[0][0], *self._types).address
+
+    def outflow_address(self) -> int:
+        """The address of a scanned method's `outflow`."""
+        assert isinstance(self._method, ScannedMethod)
+        return entry(self._method.outflow(), *self._types, numba.int64, numba.int64).address
+
+    def seconds(self) -> NDArray[np.float64]:
+        """Time so far in each of the `STAGES`, as the mean over threads."""
+        clocks = [worker.columns.clock[: len(STAGES)] for worker in self.workers]
+        return np.asarray(np.mean(clocks, axis=0) / 1e9)
+
+
+def _new_worker(
+    settings: Settings,
+    grid: ColumnGrid,
+    constants: Struct,
+    own: Struct,
+    pencil: int,
+    tickets: NDArray[np.int64],
 ) -> Struct:
-    """The one argument of every pass. `own` is the method's; `pencil` is `Extent.lines`."""
+    """The first argument of every pass. `own` is the method's; `pencil` is `Extent.lines`."""
     dtype, lanes, ny, modes = grid.dtype, lanes_of(grid.dtype), settings.shape[Y], grid.modes
-    half = padded_length(ny // 2 + 1 + plan.margins[Y], dtype)
+    half = padded_length(ny // 2 + 1 + constants.margins[Y], dtype)
     pairs = _window_rows(2 * half * dtype.itemsize, lanes, (pencil + 1) // 2)
     y_stage = aligned_zeros((pairs, 2 * half), dtype)
     y_lines = padded_rows(batch_size(ny, dtype, (pencil + 1) // 2), ny + 2 * lanes, dtype)
-    x_length = modes + 2 * plan.margins[X]
+    x_length = modes + 2 * constants.margins[X]
     x_rows = _window_rows(x_length * dtype.itemsize, lanes, grid.planes + 2 * grid.ghosts)
     x_lines = padded_rows(batch_size(modes, dtype, grid.planes), x_length, dtype)
     short_window = round_up(_SHORT_WINDOW_BYTES // (modes * dtype.itemsize) + 1, lanes)
     return Struct(
-        plan=plan,
+        grid=constants,
+        tickets=tickets,
         columns=new_columns(grid, settings.halo, x_length),
         method_address=own.address,  # untyped, so that all methods share the compiled passes
-        flow=flow,
         real=np.zeros(0, grid.real),
         y_stage=y_stage,
         halves=y_stage.reshape(2 * pairs, half),

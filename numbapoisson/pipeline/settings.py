@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ..box import Box
-from ..checks import choice, finite_number, ghost_widths, whole_number
+from ..checks import choice, finite_number, ghost_widths
 from ..fft.plans import PLANNERS
+from ..layout.stages import Split
 from ..vertical.lattice import Lattice, PeriodicLattice
-from ..vertical.method import REACH, Method, ScannedMethod, Split
+from ..vertical.method import REACH, Method, ScannedMethod
 from ..vertical.periodic import Periodic
 from ..vertical.sasha import SASHA
 from ..vertical.sheet import Sheet
@@ -102,19 +102,6 @@ def checked_settings(
         dtype=_precision(dtype),
         planner=choice("planner", planner, PLANNERS),
     )
-
-
-def checked_threads(threads: Any) -> int:
-    """The thread count asked for, or Numba's present one."""
-    if threads is None:
-        return int(numba.get_num_threads())
-    count, most = whole_number("threads", threads, least=1), numba.config.NUMBA_NUM_THREADS
-    if count > most:
-        raise ValueError(
-            f"threads must be at most {most}, the size of Numba's pool, got {count}; "
-            "set NUMBA_NUM_THREADS for a larger pool"
-        )
-    return count
 
 
 def _method(box: Box, method: Any, softening: float) -> Method:

@@ -6,27 +6,41 @@ holds such a pair, or else their two half spectra side by side, which are rows o
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..compiled.clock import GHOSTS, IDLE, PACKING, TRANSFORMS, lap
 from ..compiled.decorators import inline, inner
-from ..compiled.pointers import address_of, item_size, peek, poke, prefetch, take_ticket
+from ..compiled.pointers import address_of, item_size, prefetch, take_ticket
 from ..compiled.simd import VECTOR_BYTES, lanes, load, mirrored, store, times_i
+from ..compiled.struct import Struct
 from ..fft.execute import transform
-from ..kernels.ghosts import continued
-from ..layout.pieces import (
-    GATHER,
-    HI,
-    LO,
-    SCATTER,
-    X,
-    Y,
-    Z,
-    cell_address,
-    move_lines,
-    move_pairs,
-    upcoming,
-)
+from ..layout.names import Y, Z
+from ..layout.pieces import GATHER, SCATTER, move_lines, move_pairs, upcoming
+from ..layout.regions import Regions
+from ..schedule import faults
+
+Pass = Callable[[Any, Any], None]
+Words = NDArray[np.int64]
+
+
+def arguments(
+    pencil: Regions, fast_axis: int, blocks: Words, parcels: Words, spectrum: Words, report: Words
+) -> Struct:
+    """For either pass over `pencil`. The real field is in the user's `blocks` and in `parcels`."""
+    lo, hi = map(tuple, pencil.tolist())
+    return Struct(
+        lo=lo,
+        hi=hi,
+        fast_axis=fast_axis,
+        blocks=blocks,
+        parcels=parcels,
+        spectrum=spectrum,
+        report=report,
+    )
 
 
 @inline
@@ -37,16 +51,15 @@ def even_width(count: int, most: int, multiple: int) -> int:
 
 
 @inner
-def _next_window(work: Any) -> tuple[Any, int, tuple[int, int], int]:
+def _next_window(work: Any, job: Any) -> tuple[Any, int, tuple[int, int], int]:
     """Claim (axes, slab, range of lines, their count). There are no lines when no work is left."""
-    plan = work.plan
-    across, slab_axis = plan.fast_axis, Z - plan.fast_axis
-    lo, hi = plan.lo[across], plan.hi[across]
+    across, slab_axis = job.fast_axis, Z - job.fast_axis
+    lo, hi = job.lo[across], job.hi[across]
     width = even_width(hi - lo, len(work.halves), 2 * lanes(work.halves))
-    slab, window = divmod(take_ticket(plan.tickets), max(1, -(-(hi - lo) // width)))
-    slab += plan.lo[slab_axis]
+    slab, window = divmod(take_ticket(work.tickets), max(1, -(-(hi - lo) // width)))
+    slab += job.lo[slab_axis]
     first = lo + window * width
-    last = min(first + width, hi) if slab < plan.hi[slab_axis] else first
+    last = min(first + width, hi) if slab < job.hi[slab_axis] else first
     return (slab_axis, across, Y), slab, (first, last), last - first
 
 
@@ -58,11 +71,22 @@ def _prefetch_share(ahead: int, m: int, line: Any) -> None:
 
 
 @inline
-def _next_slab(work: Any, pieces: Any, window: Any) -> int:
+def _next_slab(work: Any, job: Any, window: Any) -> int:
     """The share of the user's next slab that a window should prefetch starts here."""
-    plan, (axes, slab, across) = work.plan, window
-    done = (across[0] - plan.lo[axes[1]]) * plan.shape[Y] * item_size(work.real)
-    return upcoming(pieces, axes[0], slab, plan.lookahead) + done
+    grid, (axes, slab, across) = work.grid, window
+    done = (across[0] - job.lo[axes[1]]) * grid.shape[Y] * item_size(work.real)
+    return upcoming(job.blocks, axes[0], slab, grid.lookahead) + done
+
+
+@inner
+def _move_real(work: Any, job: Any, window: Any, first: int, direction: int) -> None:
+    for pieces in (job.blocks, job.parcels):
+        move_pairs(pieces, window, work.y_stage, first, direction, work.real)
+
+
+@inner
+def _move_halves(work: Any, job: Any, window: Any, direction: int) -> None:
+    move_lines(job.spectrum, window, work.halves, 0, direction)
 
 
 @inline
@@ -78,32 +102,32 @@ def _split_halves(line: Any, ny: int, halves: Any, pair: int, ahead: int) -> Non
         store(halves, (2 * pair + 1, m), times_i(partner - mode))
 
 
-def forward_pass(work: Any) -> None:
-    """Write twice the half spectrum of the real `plan.source` to `plan.target`."""
-    plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
-    ny, side, lines = plan.shape[Y], lanes(stage), work.y_lines
+def forward_pass(work: Any, job: Any) -> None:
+    """Write twice the half spectrum of the real field. Report a value that is not finite."""
+    grid, stage, halves, clock = work.grid, work.y_stage, work.halves, work.columns.clock
+    ny, side, lines = grid.shape[Y], lanes(stage), work.y_lines
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
-        axes, slab, across, count = _next_window(work)
+        axes, slab, across, count = _next_window(work, job)
         if count <= 0:
             return
         if count % 2:
             for j in range(ny):
                 stage[count // 2, j] = 0
-        move_pairs(plan.source, (axes, slab, across, (0, ny)), stage, 0, GATHER, work.real)
+        _move_real(work, job, (axes, slab, across, (0, ny)), 0, GATHER)
         lap(clock, PACKING)
         pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
-        ahead = _next_slab(work, plan.source, (axes, slab, across))
+        ahead = _next_slab(work, job, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
                 total = lines[pair - first, side]
                 if total.real - total.real != 0 or total.imag - total.imag != 0:
-                    plan.not_finite = 1
+                    job.report[faults.CODE] = faults.OVERFLOW
                 _split_halves(lines[pair - first], ny, halves, pair, ahead + pair * line_bytes)
         lap(clock, TRANSFORMS)
-        move_lines(plan.target, (axes, slab, across, (0, modes)), halves, 0, SCATTER)
+        _move_halves(work, job, (axes, slab, across, (0, modes)), SCATTER)
         lap(clock, PACKING)
 
 
@@ -127,22 +151,22 @@ def _join_halves(halves: Any, pair: int, ny: int, line: Any, ahead: int) -> None
         line[ny // 2] = complex(a[ny // 2].real, b[ny // 2].real)
 
 
-def inverse_pass(work: Any) -> None:
-    """Write the field whose half spectrum is `plan.source` to `plan.target`, with y ghosts."""
-    plan, stage, halves, clock = work.plan, work.y_stage, work.halves, work.columns.clock
-    ny, ghosts, margin, lines = plan.shape[Y], plan.ghosts[Y], plan.margins[Y], work.y_lines
+def inverse_pass(work: Any, job: Any) -> None:
+    """Write the real field from its half spectrum, with y ghosts."""
+    grid, stage, halves, clock = work.grid, work.y_stage, work.halves, work.columns.clock
+    ny, ghosts, margin, lines = grid.shape[Y], grid.ghosts[Y], grid.margins[Y], work.y_lines
     modes = ny // 2 + 1
     lap(clock, IDLE)
     while True:
-        axes, slab, across, count = _next_window(work)
+        axes, slab, across, count = _next_window(work, job)
         if count <= 0:
             return
         for m in range(modes if count % 2 else 0):
             halves[count, m] = 0
-        move_lines(plan.source, (axes, slab, across, (0, modes)), halves, 0, GATHER)
+        _move_halves(work, job, (axes, slab, across, (0, modes)), GATHER)
         lap(clock, PACKING)
         pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
-        ahead = _next_slab(work, plan.target, (axes, slab, across))
+        ahead = _next_slab(work, job, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             for pair in range(first, min(first + len(lines), pairs)):
                 _join_halves(halves, pair, ny, lines[pair - first], ahead + pair * line_bytes)
@@ -155,27 +179,5 @@ def inverse_pass(work: Any) -> None:
                     stage[pair, margin + ny + j] = stage[pair, margin + j]
             lap(clock, GHOSTS)
         window = (axes, slab, across, (-ghosts, ny + ghosts))
-        move_pairs(plan.target, window, stage, margin - ghosts, SCATTER, work.real)
+        _move_real(work, job, window, margin - ghosts, SCATTER)
         lap(clock, PACKING)
-
-
-def gradient_pass(work: Any) -> None:
-    """Overwrite the z ghosts of the one piece `plan.target` by the paper's rule."""
-    plan, real, axes = work.plan, work.real, (X, Y, Z)
-    piece, nz = plan.target[0], plan.shape[Z]
-    lap(work.columns.clock, IDLE)
-    while True:
-        i = piece[LO + X] + take_ticket(plan.tickets)
-        if i >= piece[HI + X]:
-            break
-        for last, outward, layers in ((0, -1, -piece[LO + Z]), (nz - 1, 1, piece[HI + Z] - nz)):
-            inside = last - outward if nz > 1 else last
-            for j in range(piece[LO + Y], piece[HI + Y]):
-                for layer in range(1, layers + 1):
-                    value = continued(
-                        peek(cell_address(piece, axes, (i, j, last)), real),
-                        peek(cell_address(piece, axes, (i, j, inside)), real),
-                        layer,
-                    )
-                    poke(cell_address(piece, axes, (i, j, last + outward * layer)), real, value)
-    lap(work.columns.clock, GHOSTS)

@@ -1,37 +1,25 @@
-"""The handle: a few integers through which any code, compiled or not, reaches a solve.
+"""The handle: a few integers through which any code, compiled or not, reaches the driver.
 
-Users' cached functions embed this layout and that of a request, so entries may only be added.
-A request is a table of pieces: the density, then Φ, g_x, g_y, g_z, then a float64 for the
-stress. An output that is not wanted has the address 0.
+Users' cached functions embed this layout, the handle's length included, so it never changes.
+They call `DRIVER(handle, PROGRAM, request, t)`, which returns a status.
 """
 
 from __future__ import annotations
 
-from ..compiled.decorators import shared
-
 # OWN_ADDRESS tells a handle from a copy, whose STATE would never learn of `close`.
-OWN_ADDRESS, STATE, DRIVER, PIPELINE, NDIM, ITEMSIZE, SHAPE, GHOSTS = 0, 1, 2, 3, 4, 5, 6, 9
+OWN_ADDRESS, STATE, DRIVER, PROGRAM, NDIM, ITEMSIZE, SHAPE, GHOSTS = 0, 1, 2, 3, 4, 5, 6, 9
 HANDLE_WORDS = 12
 
-DENSITY, FIRST_FIELD, STRESS, REQUEST_ROWS = 0, 1, 5, 6
+# The first three are states of a handle, and statuses too. REFUSED comes with a report.
+READY, BUSY, CLOSED, REFUSED = 0, 1, 2, 6
 
-# The first three are states of a handle, and all are outcomes of a solve.
-READY, BUSY, CLOSED, NOT_FINITE, BAD_TIME, NO_WORKSPACE = range(6)
+BUSY_MESSAGE = "the solver or mesh is in use by another thread; give each thread its own"
+CLOSED_MESSAGE = (
+    "the solver or mesh is closed; keep it open, and referenced, for as long as it is used"
+)
 
-CLOSED_MESSAGE = "the solver is closed; keep it open, and referenced, for as long as it is used"
-NOT_FINITE_MESSAGE = "rho must be finite, but holds a NaN, an infinity or values that overflow"
-
-
-@shared
-def raise_unless_solved(status: int) -> None:
-    """Turn the outcome of a solve into an exception."""
-    if status == BUSY:
-        raise RuntimeError("the solver is in use by another thread; give each thread its own")
-    if status == CLOSED:
-        raise ValueError(CLOSED_MESSAGE)
-    if status == NOT_FINITE:
-        raise ValueError(NOT_FINITE_MESSAGE)
-    if status == BAD_TIME:
-        raise ValueError("t must be finite, and so must q * omega * Lx * t")
-    if status == NO_WORKSPACE:
-        raise MemoryError("there was no memory for the workspace of the acceleration")
+# Code cached under release 0.1.0 checks its own arrays, and sends a request of format 1: the
+# pieces of ρ, Φ, g_x, g_y and g_z, counted from its block's first cell, with the address 0 for
+# an output that is not wanted. It knows no report, and raises only for these statuses.
+FORMAT_1_ROWS = 5
+NOT_FINITE, BAD_TIME, NO_WORKSPACE = 3, 4, 5

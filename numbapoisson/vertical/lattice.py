@@ -25,8 +25,10 @@ from ..compiled.pointers import prefetch
 from ..compiled.simd import VECTOR_BYTES, lanes, load, spread, store, zeros
 from ..compiled.struct import Struct
 from ..kernels.green import lattice_terms
+from ..layout.names import DOWN, UP
+from ..layout.stages import Split
 from .lattice_mean import mean_outflow, restore_mean, solve_mean
-from .method import DOWN, UP, ColumnGrid, ScannedMethod, Split, wrap_ghosts
+from .method import ColumnGrid, ScannedMethod, wrap_ghosts
 
 # r is applied as KEEP + CHANGE, which is 1 − (1 − r) or 0 + r. Either way it keeps its digits.
 _KEEP, _CHANGE, _DECAY, _LOSS, _SCALE = range(5)

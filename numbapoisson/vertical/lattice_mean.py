@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..compiled.decorators import inner
-from .method import DOWN, UP
+from ..layout.names import DOWN, UP
 
 
 @inner

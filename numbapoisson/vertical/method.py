@@ -17,16 +17,9 @@ from ..compiled.clock import new_clock
 from ..compiled.decorators import Function, inner
 from ..compiled.simd import lanes_of
 from ..compiled.struct import Struct
+from ..layout.stages import Split
 
-UP, DOWN = range(2)  # the rows of `columns.flow`: what comes from below, and from above
 REACH = 40.0  # what has decayed by more than exp(−REACH) is below rounding
-
-
-class Split(NamedTuple):
-    """How a method's columns may be cut between ranks."""
-
-    halo: int  # planes that a part needs beyond its own
-    periodic: bool = False
 
 
 class ColumnGrid(NamedTuple):
@@ -110,7 +103,7 @@ def new_columns(grid: ColumnGrid, halo: int, row_length: int) -> Struct:
         hi=0,
         nz=grid.nz,
         ghosts=grid.ghosts,
-        flow=padded_rows(2, grid.modes, grid.dtype),  # from the column's parts below and above
+        flow=padded_rows(2, grid.modes, grid.dtype),  # [UP or DOWN]: from the column's other parts
         spare=np.zeros(2),  # one more number each way, for the k = 0 column
         decay=aligned_zeros(plane.shape[1:], np.float64),
         next_plane=0,  # an address worth prefetching from, valid or not

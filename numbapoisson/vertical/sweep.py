@@ -23,7 +23,9 @@ from ..compiled.decorators import Function, inline, inner
 from ..compiled.pointers import address_of, prefetch
 from ..compiled.simd import VECTOR_BYTES, lanes, lanes_of, load, spread, store, zeros
 from ..compiled.struct import Struct
-from .method import DOWN, UP, ColumnGrid, ScannedMethod, Split
+from ..layout.names import DOWN, UP
+from ..layout.stages import Split
+from .method import ColumnGrid, ScannedMethod
 from .sweep_weights import (
     FAR,
     NEAR,

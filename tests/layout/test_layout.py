@@ -7,21 +7,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numbapoisson.layout.messages import buffer_bytes, plan_mail
-from numbapoisson.layout.pieces import X, Z
-from numbapoisson.layout.regions import cells, check_tiling, region_of
+from numbapoisson.layout.messages import plan_mail
+from numbapoisson.layout.moves import UPWARD
+from numbapoisson.layout.names import Z
+from numbapoisson.layout.regions import cells
 from numbapoisson.layout.rounds import scan_rounds
-from numbapoisson.layout.stages import automatic_blocks, plan_layout
-from numbapoisson.vertical.method import Split
+from numbapoisson.layout.stages import Split, automatic_blocks, plan_layout
+from numbapoisson.layout.tilings import Tiling, check_tiling, regions_of
+from numbapoisson.mpi.calls import MAX_MESSAGE_BYTES, SIZE, new_exchange
+from numbapoisson.pipeline.workspace import Needs
 
-from ..tilings import factorings, grid_tiling, irregular_tiling
+from ..tilings import dealt, factorings, grid_tiling, irregular_tiling
 
 FLOAT = np.dtype(float)
 shapes = st.tuples(*[st.integers(1, 14)] * 3)
 
 
 def regions(tiling, shape):
-    return np.array([region_of(block, shape) for block in tiling])
+    return Tiling.one_each(regions_of(tiling, shape))
 
 
 @st.composite
@@ -33,12 +36,14 @@ def layouts(draw):
         np.random.default_rng(draw(st.integers(0, 999))),
         draw(st.sampled_from(factorings(ranks))),
     )
+    several = dealt(irregular_tiling(shape, draw(st.integers(1, 30)), rng), ranks, rng)
     blocks = [
-        automatic_blocks(shape, ranks, halo),
+        Tiling.one_each(automatic_blocks(shape, ranks, halo)),
         regions(irregular_tiling(shape, ranks, rng), shape),
         regions(grid_tiling(shape, parts, rng), shape),
         regions(grid_tiling(shape, parts), shape),
-    ][draw(st.integers(0, 3))]
+        Tiling.of([regions_of(own, shape) for own in several]),
+    ][draw(st.integers(0, 4))]
     return plan_layout(blocks, shape, halo)
 
 
@@ -49,12 +54,13 @@ def cell_list(region):
 @given(layouts(), st.tuples(*[st.integers(0, 3)] * 3))
 def test_every_wanted_cell_arrives_once_and_both_ends_agree(layout, ghosts):
     for move in layout.forward() + layout.backward(ghosts):
-        for rank, wanted in enumerate(move.wanted):
+        for rank in range(move.wanted.ranks):
             parts = move.receives(rank)
-            assert sorted(c for part in parts for c in cell_list(part.region)) == cell_list(wanted)
-            for peer, region, lift in parts:
-                (sent,) = (s for s in move.sends(peer) if (s.peer, s.lift) == (rank, lift))
-                assert np.array_equal(sent.region + np.array([0, 0, lift]), region)
+            wanted = [cell for region in move.wanted.owned(rank) for cell in cell_list(region)]
+            assert sorted(c for part in parts for c in cell_list(part.region)) == sorted(wanted)
+            for peer in {part.peer for part in parts}:
+                sent = [s.region + s.lift * UPWARD for s in move.sends(peer) if s.peer == rank]
+                assert np.array_equal(sent, [part.region for part in parts if part.peer == peer])
 
 
 @given(layouts())
@@ -68,23 +74,34 @@ def test_every_stage_tiles_its_grid_and_is_whole_on_its_axis(layout):
         )
     for pencils, shape, axis in stages:
         for rank in range(len(pencils)):
-            check_tiling(pencils, shape, rank)
+            check_tiling(Tiling.one_each(pencils), shape, rank)
         assert (pencils[cells(pencils) > 0][:, :, axis] == (0, shape[axis])).all()
-        assert not cells(pencils)[cells(layout.blocks) == 0].any()
+        assert not cells(pencils)[cells(layout.blocks.bounds()[0]) == 0].any()
 
 
 @given(layouts())
-def test_parcels_fit_their_buffers_and_carry_no_padding(layout):
-    for rank in range(len(layout.blocks)):
-        room = max(buffer_bytes(layout, rank, (1, 2, 1), FLOAT))
-        for move in layout.forward() + layout.backward((1, 2, 1)) + layout.backward((0, 0, 0)):
-            for parcels in plan_mail(move, rank, FLOAT, X):
+def test_each_peer_gets_one_message_that_fits_its_buffer_and_carries_no_padding(layout):
+    for rank in range(layout.blocks.ranks):
+        needs = Needs(layout, rank, (1, 2, 1), FLOAT)
+        for _, mail, store in needs.forward + needs.backward((1, 2, 1)) + needs.backward((0, 0, 0)):
+            rooms = needs.slot_bytes[-1], needs.arrival_bytes
+            for (parcels, messages), room in zip(mail[:2], rooms, strict=True):
+                assert len({message.peer for message in messages} - {rank}) == len(messages)
+                sizes = [cells(parcel.region) * mail.dtype.itemsize for parcel in parcels]
+                assert sum(sizes) == sum(message.size for message in messages)
                 end = 0
-                for parcel in parcels:
-                    assert end <= parcel.offset <= room - parcel.size
-                    end = parcel.offset + parcel.size
-                    if parcel.peer != rank:
-                        assert parcel.size == cells(parcel.region) * (16 if move.spectral else 8)
+                for parcel, size in zip(parcels, sizes, strict=True):
+                    assert end <= parcel.offset <= room - size
+                    end = parcel.offset + size
+            for _, (lo, hi), _ in mail.kept if store >= 0 else ():
+                assert (needs.stores[store][0] <= lo).all() and (hi <= needs.stores[store][1]).all()
+
+
+def test_blocks_that_make_a_cuboid_move_no_more_than_it_would():
+    shape = (16, 16, 16)
+    small = regions_of(grid_tiling(shape, (4, 4, 4)), shape)
+    layout = plan_layout(Tiling.of(small.reshape(4, 16, 2, 3)), shape, None)
+    assert peers(layout, 1, (1, 1, 1)) == [set(), {0, 2, 3}, {0, 2, 3}, set()]
 
 
 def peers(layout, rank, ghosts=(0, 0, 0)):
@@ -95,8 +112,8 @@ def peers(layout, rank, ghosts=(0, 0, 0)):
 
 def test_the_sweep_on_z_slabs_talks_only_to_neighbours():
     shape = (512, 512, 512)
-    blocks = automatic_blocks(shape, 64, Split(3))
-    assert np.array_equal(blocks, regions(grid_tiling(shape, (1, 1, 64)), shape))
+    blocks = Tiling.one_each(automatic_blocks(shape, 64, Split(3)))
+    assert np.array_equal(blocks.regions, regions_of(grid_tiling(shape, (1, 1, 64)), shape))
     assert peers(plan_layout(blocks, shape, Split(3)), 20, (2, 2, 2)) == [
         set(),
         {19, 21},
@@ -109,7 +126,9 @@ def test_exchanges_stay_within_a_row_of_blocks_and_the_sweep_never_moves_z():
     shape = (64, 64, 64)
     blocks = regions(grid_tiling(shape, (4, 4, 4)), shape)
     assert [len(group) for group in peers(plan_layout(blocks, shape, None), 21)][:3] == [3, 7, 7]
-    assert np.array_equal(plan_layout(blocks, shape, Split(3)).x_pencils[:, :, Z], blocks[:, :, Z])
+    assert np.array_equal(
+        plan_layout(blocks, shape, Split(3)).x_pencils[:, :, Z], blocks.regions[:, :, Z]
+    )
 
 
 @pytest.mark.parametrize("halo", [None, Split(0), Split(3)])
@@ -146,8 +165,10 @@ def test_the_scan_sums_every_layer_once_in_a_logarithmic_number_of_rounds(layers
 @pytest.mark.parametrize("ranks", [2, 64])
 def test_messages_for_4096_cubed_fit_32_bit_counts(ranks):
     shape = (4096,) * 3
-    move = plan_layout(automatic_blocks(shape, ranks, None), shape, None).forward()[1]
-    parcels = [p for p in plan_mail(move, 0, FLOAT, Z).departures if p.peer]
-    sizes = [span.stop - span.start for parcel in parcels for span in parcel.spans()]
-    assert max(sizes) < 2**31
+    blocks = Tiling.one_each(automatic_blocks(shape, ranks, None))
+    mail = plan_mail(plan_layout(blocks, shape, None).forward()[1], 0, FLOAT)
+    exchange = new_exchange((True, *message) for message in mail.departures.messages)
+    sizes = exchange.messages[:, SIZE]
+    assert MAX_MESSAGE_BYTES < 2**31
+    assert len(exchange.requests) >= np.ceil(sizes / MAX_MESSAGE_BYTES).sum()
     assert sum(sizes) == 16 * 4096 * (4096 // ranks) * (2049 - 2049 // ranks) > 2**32

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ..launch import mpiexec
+from ..launch import mpiexec, open_mpi
 
 
 def check(ranks, *names, **environment):
@@ -20,6 +20,7 @@ def test_distributed_equals_one_process(ranks):
         "sweep_on_slabs",
         "absolute_amplitude",
         "each_transpose",
+        "random_blocks",
     )
 
 
@@ -29,7 +30,18 @@ def test_float32_sub_communicators_and_split_messages():
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_errors_are_collective(ranks):
-    check(ranks, "bad_calls", "bad_set_ups")
+    check(ranks, "bad_calls", "bad_set_ups", "bad_compiled_calls")
+
+
+@pytest.mark.parametrize("library", ["installed", "Open MPI"])
+@pytest.mark.parametrize("ranks", [2, 3, 6])
+def test_a_compiled_time_loop(ranks, library):
+    names = ["time_loop_with_numba_mpi", "stacked_blocks_from_compiled_code"]
+    if library == "installed":
+        check(ranks, *names)
+    else:
+        names += ["bad_compiled_calls", "many_solvers"] if ranks == 2 else []
+        check(ranks, *names, **open_mpi())
 
 
 def test_resources():

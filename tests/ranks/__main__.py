@@ -1,20 +1,21 @@
 """`python -m mpi4py -m tests.ranks SIZE CHECK...`: run checks on the ranks of a real job."""
 
+import os
 import sys
 import warnings
 
 from mpi4py import MPI
 
-from . import agreement, errors, resources
+from . import agreement, blocks, compiled, errors, resources
 
 warnings.simplefilter("error")
 comm = MPI.COMM_WORLD
+checks = vars(agreement) | vars(blocks) | vars(compiled) | vars(errors) | vars(resources)
 # With the launcher of another MPI, every process would be a world of one and pass.
 assert comm.size == int(sys.argv[1]), f"the world has {comm.size} ranks"
+assert os.environ.get("EXPECTED_MPI", "") in MPI.Get_library_version()
 for name in sys.argv[2:]:
-    next(vars(module)[name] for module in (agreement, errors, resources) if name in vars(module))(
-        comm
-    )
+    checks[name](comm)
     comm.Barrier()
     if comm.rank == 0:
         print(f"{name} passed on {comm.size} ranks", flush=True)

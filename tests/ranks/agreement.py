@@ -3,15 +3,17 @@
 import numpy as np
 
 from numbapoisson import VGF, Box, Solver, Sweep, analytic
-from numbapoisson.layout import messages
-from numbapoisson.layout.pieces import X, Z
-from numbapoisson.layout.regions import region_of
-from numbapoisson.layout.stages import plan_layout
-from numbapoisson.mpi.transpose import Transpose
-from numbapoisson.vertical.method import Split
+from numbapoisson.compiled.decorators import entry
+from numbapoisson.layout.names import X, Z
+from numbapoisson.layout.regions import cells
+from numbapoisson.layout.stages import Split, plan_layout
+from numbapoisson.layout.tilings import Tiling, regions_of
+from numbapoisson.mpi import calls
+from numbapoisson.mpi.ranks import Ranks
+from numbapoisson.pipeline.workspace import Needs, Workspace
 
 from ..poison import poison
-from ..tilings import factorings, grid_tiling, irregular_tiling
+from ..tilings import dealt, factorings, grid_tiling, irregular_tiling
 
 SIZE = (3.0, 5.0, 2.0)
 
@@ -116,11 +118,11 @@ def sub_communicator(comm):
 
 
 def split_messages(comm):
-    most, messages.MAX_MESSAGE_BYTES = messages.MAX_MESSAGE_BYTES, 1000
+    most, calls.MAX_MESSAGE_BYTES = calls.MAX_MESSAGE_BYTES, 1000
     box = Box((12, 14, 10), SIZE, omega=1.0)
     compare(comm, box, grid_tiling(box.shape, (1, comm.size, 1))[comm.rank], ghosts=1)
     compare(comm, box, grid_tiling(box.shape, (1, 1, comm.size))[comm.rank], method="sweep")
-    messages.MAX_MESSAGE_BYTES = most
+    calls.MAX_MESSAGE_BYTES = most
 
 
 def cube_of_blocks(comm):
@@ -143,23 +145,28 @@ def _views(pieces, buffers, dtype):
 def each_transpose(comm):
     """Every cell that arrives holds its own global index, and every wanted cell arrives."""
     rng, shape = np.random.default_rng(5), (7, 10, 9)
-    tilings = [grid_tiling(shape, parts) for parts in factorings(comm.size)]
-    for n, tiling in enumerate([*tilings, irregular_tiling(shape, comm.size, rng)]):
-        layout = plan_layout(
-            np.array([region_of(b, shape) for b in tiling]), shape, Split(2) if n % 2 else None
-        )
-        for move in layout.forward() + layout.backward((1, 2, 2)):
-            buffers = np.full(2**16, 255, np.uint8), np.full(2**16, 255, np.uint8)
-            dtype = complex if move.spectral else float
-            transpose = Transpose(comm, move, np.dtype(float), (X, Z)[n // 2 % 2], buffers)
-            for view, (i, j, k) in _views(transpose.outgoing, buffers, dtype):
+    tilings = [[[b] for b in grid_tiling(shape, parts)] for parts in factorings(comm.size)]
+    tilings += [dealt(irregular_tiling(shape, 9, rng), comm.size, rng) for _ in range(3)]
+    team, ghosts = Ranks(comm), (1, 2, 2)
+    link = team.build(lambda link: link)
+    for n, tiling in enumerate(tilings):
+        blocks = Tiling.of([regions_of(own, shape) for own in tiling])
+        layout = plan_layout(blocks, shape, Split(2) if n % 2 else None)
+        needs = Needs(layout, comm.rank, ghosts, np.dtype(float))
+        space, posts = Workspace(needs, comm.rank), needs.forward + needs.backward(ghosts)
+        buffers = (space.arrivals, *space.slots[0])
+        for (move, mail, _), leg in zip(
+            posts, space.route(posts, 0, (X, Z)[n // 2 % 2]), strict=True
+        ):
+            for buffer in buffers:
+                buffer[:] = 255
+            for view, (i, j, k) in _views(leg.outgoing, buffers, mail.dtype):
                 view[...] = 10000 * i + 100 * j + k
-            transpose.exchange()
-            count = 0
-            for view, (i, j, k) in _views(transpose.incoming, buffers, dtype):
+            for call in (calls.post, calls.wait) if leg.messages else ():
+                entry(call, link.type, leg.messages.type).call(link.address, leg.messages.address)
+            count = 0 if move.spectral else sum(cells(share.region) for share in mail.kept)
+            for view, (i, j, k) in _views(leg.incoming, buffers, mail.dtype):
                 assert np.array_equal(view, 10000 * i + 100 * j + k)
                 count += view.size
-            kept = next((s.region for s in move.sends(comm.rank) if s.peer == comm.rank), None)
-            if kept is not None and not move.spectral:
-                count += np.prod(kept[1] - kept[0])
-            assert count == np.prod(np.subtract(*transpose.wanted[::-1]))
+            assert count == cells(move.wanted.owned(comm.rank)).sum()
+    team.close()

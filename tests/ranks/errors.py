@@ -33,8 +33,6 @@ def bad_calls(comm):
             assert (out == 7).all()
         with pytest.raises(ValueError, match="disagree on the results"):
             (solver.acceleration if odd else solver.potential)(rho, 0.3)
-        with pytest.raises(ValueError, match="one process"):
-            _ = solver.handle
         assert np.array_equal(solver.potential(rho, 0.3), expected)
     with pytest.raises(ValueError, match="closed"):
         solver.potential(rho, 0.3)

@@ -15,9 +15,22 @@ from .agreement import compare
 def many_solvers(comm):
     """More than MPICH has communicators for. They are kept, so only `close` can free them."""
     box, closed = Box((4, 4, 4), (1, 1, 1)), []
+
+    def next_request():
+        """MPI hands out the handle that was freed last, so a leak shows as one never seen."""
+        request = comm.Irecv(bytearray(1), comm.rank, tag=9)
+        handle = request.handle
+        comm.Send(b"x", comm.rank, tag=9)
+        request.Wait()
+        return handle
+
+    handles = set()
     for _ in range(3000):
         with Solver(box, comm=comm) as solver:
+            solver.potential(np.ones(box.shape)[solver.block])
             closed.append(solver)
+        handles.add(next_request())
+    assert len(handles) < 100
     compare(comm, box, None)
 
 

@@ -49,7 +49,7 @@ numpy.save(f"{tmp_path}/{{MPI.COMM_WORLD.rank}}.npy", run.gas())
 
 def test_the_paper_command_fails_when_a_claim_does(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["paper", "--quick", "--out", str(tmp_path)])
-    monkeypatch.setattr(paper.share, "run", lambda report: None)  # timings are no claims
+    monkeypatch.setattr(paper, "time_gravity", lambda report: None)  # timings are no claims
     monkeypatch.setattr(paper.dynamic, "run", paper.dynamic.jeans)
     monkeypatch.setattr(problems, "jeans_time", lambda ratio: 1.01 * problems.jeans_theory(ratio))
     assert paper.main() == 1

@@ -1,0 +1,82 @@
+"""MPI from compiled code, by address, in whichever library mpi4py loaded.
+
+Handles travel as 64-bit words, which suits MPICH's ints and Open MPI's pointers alike. Nothing
+here uses MPI_IN_PLACE or MPI_STATUSES_IGNORE, whose values differ between libraries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..compiled.decorators import inline, inner
+from ..compiled.pointers import address_of, call_for_int
+from ..compiled.struct import Struct
+
+#: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
+MAX_MESSAGE_BYTES = 2**30
+FUNCTIONS = ("Irecv", "Isend", "Waitall", "Allreduce")
+HANDLES = ("BYTE", "DOUBLE", "INT64_T", "MAX", "SUM")
+# A row of a table of messages.
+IS_SEND, PEER, START, SIZE, MESSAGE_WORDS = range(5)
+_STATUS_WORDS = 8  # more than any library's MPI_Status
+
+
+def new_link(**given: int) -> Struct:
+    """What compiled code knows of a communicator. With nothing `given`, of one process alone."""
+    names = (*FUNCTIONS, *HANDLES, "comm", "request_bytes", "rank")
+    return Struct(
+        **{name: given.get(name, 0) for name in names},
+        size=given.get("size", 1),
+        most_bytes=MAX_MESSAGE_BYTES,
+        error=0,  # the first code that a call returned
+    )
+
+
+def new_exchange(messages: Iterable[tuple[int, int, int, int]], spare_requests: int = 0) -> Struct:
+    """The argument of `post` and `wait`. Receives should come first."""
+    table = np.array([*messages], np.int64).reshape(-1, MESSAGE_WORDS)
+    requests = int((table[:, SIZE] // MAX_MESSAGE_BYTES + 1).sum()) + spare_requests + 1
+    return Struct(
+        messages=table,
+        count=len(table),
+        requests=np.zeros(requests, np.int64),
+        statuses=np.zeros(requests * _STATUS_WORDS, np.int64),
+        pending=0,
+    )
+
+
+@inline
+def _check(link: Any, code: int) -> None:
+    if link.error == 0:
+        link.error = code
+
+
+def post(link: Any, exchange: Any) -> None:
+    """Start the first `count` messages. MPI keeps those between two ranks in order."""
+    for row in range(exchange.count):
+        message = exchange.messages[row]
+        for done in range(0, message[SIZE], link.most_bytes):
+            data = (message[START] + done, min(message[SIZE] - done, link.most_bytes), link.BYTE)
+            request = address_of(exchange.requests, 0) + exchange.pending * link.request_bytes
+            function = link.Isend if message[IS_SEND] else link.Irecv
+            _check(link, call_for_int(function, (*data, message[PEER], 0, link.comm, request)))
+            exchange.pending += 1
+
+
+def wait(link: Any, exchange: Any) -> None:
+    """Finish what `post` started, which frees its requests."""
+    arrays = address_of(exchange.requests, 0), address_of(exchange.statuses, 0)
+    _check(link, call_for_int(link.Waitall, (exchange.pending, *arrays)))
+    exchange.pending = 0
+
+
+@inner
+def reduce_all(link: Any, values: Any, results: Any, datatype: int, operation: int) -> None:
+    """MPI_Allreduce, from one 1D array to another."""
+    arrays = address_of(values, 0), address_of(results, 0)
+    _check(
+        link, call_for_int(link.Allreduce, (*arrays, len(values), datatype, operation, link.comm))
+    )

@@ -1,0 +1,91 @@
+"""A team of MPI ranks. What goes wrong on one is raised on all, so that none hangs."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+from ..compiled.struct import Struct
+from .calls import FUNCTIONS, HANDLES, new_link
+from .node import default_threads, node_share
+from .team import Result, Share, Team
+
+_KINDS = (ValueError, TypeError, MemoryError, RuntimeError)
+
+
+def _word(handle: int) -> int:
+    return ctypes.c_int64(handle).value  # MPICH's come sign-extended, but unsigned
+
+
+@functools.cache
+def _library() -> dict[str, int]:
+    library = ctypes.CDLL(MPI.__file__)
+    functions = {name: getattr(library, f"MPI_{name}") for name in FUNCTIONS}
+    return {
+        **{name: ctypes.cast(f, ctypes.c_void_p).value or 0 for name, f in functions.items()},
+        **{name: _word(getattr(MPI, name).handle) for name in HANDLES},
+        "request_bytes": MPI._sizeof(MPI.Request),
+    }
+
+
+class Ranks(Team):
+    """The ranks of an mpi4py communicator."""
+
+    def __init__(self, comm: Any) -> None:
+        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+            raise TypeError(
+                f"comm must be an mpi4py communicator that holds this rank, got {comm!r}"
+            )
+        self.rank, self.size = comm.rank, comm.size
+        self._comm = comm
+        self._private: MPI.Comm | None = None
+
+    def together(self, action: Callable[[], Result]) -> Result:
+        try:
+            result = action()
+        except Exception as error:
+            self._raise_first(error)
+            raise
+        self._raise_first(None)
+        return result
+
+    def _raise_first(self, error: Exception | None) -> None:
+        kind = next((kind for kind in _KINDS if isinstance(error, kind)), RuntimeError)
+        text = str(error) if isinstance(error, _KINDS) else repr(error)
+        reports = self._comm.allgather(None if error is None else (kind, text))
+        failed = [rank for rank, report in enumerate(reports) if report]
+        if failed:
+            kind, text = reports[failed[0]]
+            others = f" ({len(failed) - 1} more of {self.size} ranks failed)" if failed[1:] else ""
+            raise kind(f"rank {failed[0]}: {text}{others}") from error
+
+    def gather(self, value: Result) -> list[Result]:
+        return self._comm.allgather(value)
+
+    def share(self, cells: int, threads: int | None) -> Share:
+        cores, memory = node_share(self._comm, cells)
+        return Share(threads or default_threads(cores), memory)
+
+    def build(self, make: Callable[[Struct], Result]) -> Result:
+        if self.size == 1:
+            return make(new_link())
+        self._private = self._comm.Dup()
+        self._private.Set_errhandler(MPI.ERRORS_RETURN)
+        comm = _word(self._private.handle)
+        try:
+            link = new_link(**self.together(_library), comm=comm, rank=self.rank, size=self.size)
+            # Rank 0 goes first, so that with a shared cache only one rank ever compiles.
+            first = self.together(lambda: make(link) if self.rank == 0 else None)
+            return self.together(lambda: make(link) if first is None else first)
+        except Exception:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._private is not None and not MPI.Is_finalized():
+            self._private.Free()
+        self._private = None

@@ -1,0 +1,125 @@
+"""The solver's door: check a request, and point the passes at its arrays."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..box import reduce_offset, shear_speed
+from ..compiled.decorators import inner
+from ..compiled.pointers import array_at, peek
+from ..compiled.struct import Struct
+from ..layout.names import FORCE_X, POTENTIAL, X, Y, Z
+from ..layout.pieces import ADDRESS, HI, LO, PIECE_WORDS, cell_address, fast_axis
+from ..layout.regions import Regions
+from ..schedule import binding, faults, vote
+from ..schedule import request as r
+from ..schedule.binding import BARE, COMPONENT_STRIDE, EITHER, GHOSTED, SCALAR, bind
+from ..schedule.handle import FORMAT_1_ROWS
+from ..schedule.program import Door
+from .settings import Settings
+
+
+def new_door(settings: Settings, regions: Regions, listed: bool, call: Struct) -> Door:
+    """For a rank whose blocks are `regions`. If `listed`, fields come one array a block."""
+    ndim, itemsize = len(settings.box.shape), settings.dtype.itemsize
+    blocks = binding.new_blocks(regions, ndim, settings.ghosts, itemsize, listed)
+    state = Struct(
+        call=call,
+        blocks=blocks,
+        density=binding.new_pieces(blocks),
+        fields=binding.new_pieces(blocks, 4),
+        shift=np.zeros(1),  # the shear offset in cells
+        shear_speed=shear_speed(settings.box),
+        length_y=settings.box.size[Y],
+        ny=settings.shape[Y],
+        real=np.zeros(0, settings.dtype),
+    )
+    # Code that sends format 1 checks its one array against this shape, and so refuses `blocks`.
+    shape = (-1, -1, -1) if listed else (regions[0, 1] - regions[0, 0]).tolist()
+    return Door(state, _accept, _explain, call, (ndim, itemsize, *shape, *settings.ghosts))
+
+
+@inner
+def _bind_format_1(door: Any, words: int) -> int:
+    rows = array_at(words, (FORMAT_1_ROWS, PIECE_WORDS), door.density)
+    for n in range(FORMAT_1_ROWS):
+        piece = door.fields[n - 1, 0] if n else door.density[0]
+        for word in range(PIECE_WORDS):
+            piece[word] = rows[n, word]
+        for axis in range(3):
+            piece[LO + axis] += door.blocks.regions[0, 0, axis]
+            piece[HI + axis] += door.blocks.regions[0, 0, axis]
+    if rows[1 + FORCE_X, ADDRESS] == 0:
+        return r.POTENTIAL
+    return r.BOTH if rows[1 + POTENTIAL, ADDRESS] else r.ACCELERATION
+
+
+@inner
+def _spread_components(door: Any) -> None:
+    fields = door.fields
+    for axis in range(1, door.blocks.ndim):
+        for block in range(door.blocks.live):
+            for word in range(PIECE_WORDS):
+                fields[FORCE_X + axis, block, word] = fields[FORCE_X, block, word]
+            fields[FORCE_X + axis, block, ADDRESS] += (
+                axis * fields[FORCE_X, block, COMPONENT_STRIDE]
+            )
+
+
+@inner
+def _drop_ghosts(blocks: Any, pieces: Any) -> None:
+    for block in range(len(pieces)):
+        piece, region = pieces[blocks.places[block]], blocks.regions[block]
+        piece[ADDRESS] = cell_address(piece, (X, Y, Z), (region[0, X], region[0, Y], region[0, Z]))
+        for axis in range(3):
+            piece[LO + axis], piece[HI + axis] = region[0, axis], region[1, axis]
+
+
+def _accept(door: Any, words: int, t: float) -> None:
+    call, report = door.call, door.call.report
+    if peek(words, report) != r.FORMAT_2:
+        ask = _bind_format_1(door, words)
+    else:
+        ask = binding.header_of(words, report)[r.ASK]
+        report[faults.CODE] = faults.WRONG_HANDLE if ask > r.STRESS else 0
+        for role, is_wanted, components, ghosts, pieces in (
+            (r.RHO, True, SCALAR, EITHER, door.density),
+            (r.PHI, ask in (r.POTENTIAL, r.BOTH), SCALAR, GHOSTED, door.fields[POTENTIAL]),
+            (r.G, ask in (r.ACCELERATION, r.BOTH), door.blocks.ndim, BARE, door.fields[FORCE_X]),
+        ):
+            if is_wanted and report[faults.CODE] == 0:
+                bind(report, door.blocks, words, role, components, ghosts, pieces)
+                if role != r.RHO and report[faults.CODE] == 0:
+                    binding.check_writeable(report, words, role)
+        _spread_components(door)
+    if report[faults.CODE] == 0 and not math.isfinite(door.shear_speed * t):
+        report[faults.CODE] = faults.BAD_TIME
+    if report[faults.CODE]:
+        return
+    _drop_ghosts(door.blocks, door.density)
+    door.shift[0] = reduce_offset(door.shear_speed * t, door.length_y) * door.ny / door.length_y
+    call.terms[vote.ASK], call.terms[vote.TIME] = ask, t
+    if door.blocks.live:
+        first = door.density[0]
+        # A block that is flat in x or z suits either order, so any other outvotes it.
+        is_flat = min(first[HI + X] - first[LO + X], first[HI + Z] - first[LO + Z]) <= 1
+        call.preference = (fast_axis(first) == Z) + (0 if is_flat else 2)
+
+
+def _explain(door: Any) -> None:
+    """A transform shows only that some value is not finite. Say so on the rank that owns it."""
+    report = door.call.report
+    if report[faults.CODE] not in (0, faults.OVERFLOW):
+        return
+    for piece in door.density[: door.blocks.live]:
+        for i in range(piece[LO + X], piece[HI + X]):
+            for j in range(piece[LO + Y], piece[HI + Y]):
+                for k in range(piece[LO + Z], piece[HI + Z]):
+                    if not math.isfinite(
+                        peek(cell_address(piece, (X, Y, Z), (i, j, k)), door.real)
+                    ):
+                        report[faults.CODE] = faults.NOT_FINITE
+                        return

@@ -1,0 +1,85 @@
+"""One rank's share of a solver: its memory, and a program whose schedules are planned on demand."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.buffers import require_memory
+from ..compiled.struct import Struct
+from ..layout.names import FORCE_X, POTENTIAL, X, Z
+from ..layout.regions import Regions
+from ..layout.stages import Layout
+from ..mpi.team import Share
+from ..schedule import request
+from ..schedule.program import Program
+from ..schedule.vote import new_call
+from .door import new_door
+from .scan import Scan, scan_bytes
+from .schedules import Planner
+from .scratch import Workers, scratch_bytes
+from .settings import Settings
+from .workspace import Needs, Workspace
+
+
+def memory_needed(settings: Settings, layout: Layout, needs: Needs, rank: int, threads: int) -> int:
+    """About how many bytes a potential takes on `rank`."""
+    scratch = (scratch_bytes(settings, threads, e) for e in layout.extents(rank, settings.ghosts))
+    sums = scan_bytes(layout, rank, needs.dtype) if layout.is_scanned else 0
+    return needs.arrival_bytes + sum(needs.slot_bytes) + sum(scratch) + sums
+
+
+class Engine:
+    """Making it, and planning, do not communicate."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        layout: Layout,
+        regions: Regions,
+        listed: bool,
+        share: Share,
+        link: Struct,
+    ) -> None:
+        needs, self._share = Needs(layout, link.rank, settings.ghosts, settings.dtype), share
+        require_memory(
+            memory_needed(settings, layout, needs, link.rank, share.threads), share.memory
+        )
+        call = new_call()
+        door = new_door(settings, regions, listed, call)
+        # z pencils have planes of another shape, and so workers of their own.
+        self.crews = [
+            Workers(settings, share.threads, extent, call.tickets)
+            for extent in layout.extents(link.rank, settings.ghosts)
+        ]
+        self.workspace = Workspace(needs, link.rank)
+        scan = Scan(layout, link.rank, settings) if layout.is_scanned else None
+        self._planner = Planner(
+            settings, layout, link, door.state, self.workspace, scan, self.crews[0], self.crews[-1]
+        )
+        forces = tuple(range(FORCE_X, FORCE_X + len(settings.box.shape)))
+        self.fields = {
+            request.POTENTIAL: (POTENTIAL,),
+            request.STRESS: (),
+            request.ACCELERATION: forces,
+            request.BOTH: (POTENTIAL, *forces),
+        }
+        self.program = Program(door, link, share.threads, request.POTENTIAL)
+        self.program.keeps.append(self._planner)
+        self.prepare(request.POTENTIAL)
+
+    def prepare(self, ask: int) -> None:
+        """Plan the schedules of `ask`, for both orders of memory, unless that is done."""
+        if ask not in self.program.schedules:
+            fields, space = self.fields[ask], self.workspace
+            if len(fields) > len(space.slots):
+                missing = (len(fields) - len(space.slots)) * sum(space.needs.slot_bytes)
+                require_memory(missing, self._share.memory)
+                space.reserve(len(fields))
+            self.program.add(ask, [self._planner.solve(fields, axis) for axis in (X, Z)])
+            if ask == request.BOTH:  # so that no call which fits the workspace allocates again
+                self.prepare(request.ACCELERATION)
+
+    def seconds(self) -> NDArray[np.float64]:
+        """Time so far in each stage. Communication includes waiting for slower ranks."""
+        return np.asarray(self.program.seconds() + sum(crew.seconds() for crew in self.crews))

@@ -1,0 +1,153 @@
+"""The order of a solve, written once. On one process its exchanges and copies are empty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.struct import Struct
+from ..layout.names import POTENTIAL, Z
+from ..layout.pieces import GATHER, SCATTER
+from ..layout.regions import Regions, cells, grown
+from ..layout.stages import Layout
+from ..schedule.steps import Step, exchange, total
+from . import block_passes, plane_pass, scan, y_passes
+from .scratch import Workers
+from .settings import Settings
+from .workspace import Leg, Workspace
+
+_NO_GHOSTS = (0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """What the steps of one rank are made from."""
+
+    settings: Settings
+    layout: Layout
+    link: Struct
+    door: Struct
+    workspace: Workspace
+    scan: scan.Scan | None
+    rows: Workers  # for y and x pencils
+    columns: Workers  # for the pencils in which columns are solved
+
+    def solve(self, fields: tuple[int, ...], axis: int) -> list[Step]:
+        """The steps for `fields`, or with none for the stress, with `axis` running along memory."""
+        link, call, space = self.link, self.door.call, self.workspace
+        to_y, to_x, *to_z = space.route(space.needs.forward, 0, axis)
+        routes = [
+            space.route(space.needs.backward(self._ghosts(field)), slot, axis)
+            for slot, field in enumerate(fields)
+        ]
+        steps = self._copy(self.door.density, _NO_GHOSTS, to_y.outgoing, axis, GATHER)
+        steps += exchange(link, to_y.messages)
+        steps += self._transform_y(y_passes.forward_pass, self.door.density, to_y, to_x, axis)
+        # The vote rides on an exchange that every rank makes anyway.
+        steps += exchange(link, to_x.messages, None if self.scan else call)
+        for leg in to_z:
+            steps += self._transform_x(to_x, leg, axis, forward=True)
+        steps += self._solve_columns([to_x, *to_z][-1], fields, [r[0] for r in routes], axis)
+        for field, (*from_z, from_x, from_y) in zip(fields, routes, strict=True):
+            out, ghosts = self.door.fields[field], self._ghosts(field)
+            steps += exchange(link, [*from_z, from_x][0].messages)
+            for leg in from_z:
+                steps += self._transform_x(leg, from_x, axis, forward=False)
+            steps += self._transform_y(y_passes.inverse_pass, out, from_y, from_x, axis)
+            steps += exchange(link, from_y.messages)
+            steps += self._copy(out, ghosts, from_y.incoming, axis, SCATTER)
+            steps += self._finish_ghosts(out) if any(ghosts) else []
+        return steps if fields else steps + total(link, call)
+
+    @property
+    def _no_inflow(self) -> NDArray[Any]:
+        return np.zeros((0, 0, 0), self.settings.complex_dtype)
+
+    def _ghosts(self, field: int) -> tuple[int, ...]:
+        return self.settings.ghosts if field == POTENTIAL else _NO_GHOSTS
+
+    def _live_regions(self, ghosts: tuple[int, ...]) -> Regions:
+        regions = self.door.blocks.regions
+        return grown(regions[cells(regions) > 0], ghosts)
+
+    def _copy(
+        self, blocks: Regions, ghosts: tuple[int, ...], parcels: Regions, axis: int, way: int
+    ) -> list[Step]:
+        if not len(parcels):
+            return []
+        job = block_passes.copy_arguments(blocks, self._live_regions(ghosts), parcels, axis, way)
+        return [self.rows.run(block_passes.copy_pass, job)]
+
+    def _transform_y(
+        self, kernel: y_passes.Pass, blocks: Regions, real: Leg, spectrum: Leg, axis: int
+    ) -> list[Step]:
+        if kernel is y_passes.forward_pass:
+            pencil, parcels, pieces = real.wanted, real.incoming, spectrum.outgoing
+        else:
+            pencil, parcels, pieces = real.held, real.outgoing, spectrum.incoming
+        live, report = blocks[: self.door.blocks.live], self.door.call.report
+        job = y_passes.arguments(pencil, axis, live, parcels, pieces, report)
+        return [self.rows.run(kernel, job)] if cells(pencil) else []
+
+    def _transform_x(self, arrived: Leg, leaving: Leg, axis: int, *, forward: bool) -> list[Step]:
+        """The x transform alone, and the exchange after it."""
+        pencil, heights = self.layout.x_pencils[self.link.rank], arrived.wanted[:, Z]
+        planes = plane_pass.source(
+            pencil, axis, self.door.shift, arrived.incoming, heights, forward
+        )
+        job = plane_pass.arguments(
+            planes,
+            (POTENTIAL,),
+            [leaving.outgoing],
+            heights,
+            to_x=not forward,
+            kernel=0,
+            inflow=self._no_inflow,
+            stresses=0,
+        )
+        return [self.rows.run(plane_pass.plane_pass, job), *exchange(self.link, leaving.messages)]
+
+    def _solve_columns(
+        self, arrived: Leg, fields: tuple[int, ...], exits: list[Leg], axis: int
+    ) -> list[Step]:
+        crew, has_x = self.columns, self.layout.z_pencils is None
+        pencil = self.layout.x_pencils[self.link.rank] if has_x else arrived.wanted
+        heights, shift = arrived.wanted[:, Z], self.door.shift
+        planes = plane_pass.source(pencil, axis, shift, arrived.incoming, heights, has_x)
+        job = plane_pass.arguments(
+            planes,
+            fields,
+            [leg.outgoing for leg in exits],
+            exits[0].held[:, Z] if exits else heights,
+            to_x=has_x,
+            kernel=crew.solve_address,
+            inflow=self.scan.inflow if self.scan else self._no_inflow,
+            stresses=0 if fields else self.layout.modes,
+        )
+        steps = [*self._scan(planes), crew.run(plane_pass.plane_pass, job)]
+        if not fields:
+            sums = Struct(stresses=job.stresses, result=self.door.call.result)
+            steps.append(crew.run_once(plane_pass.stress_task, sums))
+        return steps
+
+    def _scan(self, planes: Struct) -> list[Step]:
+        if self.scan is None:
+            return []
+        job = self.scan.outflow_arguments(planes, self.rows.outflow_address())
+        steps = [self.rows.run(scan.outflow_pass, job)]
+        for n, (messages, merge) in enumerate(self.scan.rounds or [(None, None)]):
+            steps += exchange(self.link, messages, None if n else self.door.call)
+            steps += [self.rows.run(scan.merge_pass, merge)] if merge else []
+        return steps
+
+    def _finish_ghosts(self, out: Regions) -> list[Step]:
+        settings, live, steps = self.settings, self.door.blocks.live, []
+        if settings.ghost_rule == "gradient" and settings.box.vertical == "vacuum":
+            job = block_passes.gradient_arguments(out, self._live_regions(settings.ghosts))
+            steps.append(self.rows.run(block_passes.gradient_pass, job))
+        if live < len(out):
+            steps.append(self.rows.run_once(block_passes.clear_task, Struct(blocks=out[live:])))
+        return steps

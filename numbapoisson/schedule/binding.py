@@ -1,0 +1,185 @@
+"""Check the arrays of a request against a rank's blocks, and turn them into pieces."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled.decorators import inline, inner, viewer
+from ..compiled.pointers import array_at
+from ..compiled.struct import Struct
+from ..layout import pieces as p
+from ..layout.regions import Regions, cells
+from . import faults
+from . import request as r
+
+#: Whether an array has the ghost layers.
+BARE, GHOSTED, EITHER = range(3)
+#: `components` of a field with no such axis, and of one that may have it, of any length.
+SCALAR, ANY = -1, -2
+#: A bound piece has one more word than a piece: the bytes from one component to the next.
+COMPONENT_STRIDE = p.PIECE_WORDS
+
+
+def new_blocks(
+    regions: Regions, ndim: int, ghosts: tuple[int, ...], itemsize: int, listed: bool
+) -> Struct:
+    """A rank's blocks. Tables of their pieces put those with no cells last, from `live` on."""
+    empty = cells(regions) == 0
+    return Struct(
+        regions=np.ascontiguousarray(regions),
+        places=np.argsort(np.argsort(empty, kind="stable")),
+        live=int((~empty).sum()),
+        ndim=ndim,
+        ghosts=ghosts,
+        itemsize=itemsize,
+        listed=listed,
+    )
+
+
+def new_pieces(blocks: Struct, *leading: int) -> Any:
+    """Room for what `bind` writes."""
+    return np.zeros((*leading, len(blocks.regions), COMPONENT_STRIDE + 1), np.int64)
+
+
+@viewer
+def header_of(words: int, like: Any) -> Any:
+    """The header of the request at the address `words`."""
+    return array_at(words, (r.HEADER_WORDS,), like)
+
+
+@viewer
+def rows_of(words: int, role: int, like: Any) -> Any:
+    """The request's rows for `role`, which adjoin."""
+    shape = (header_of(words, like)[r.ROWS], r.ROW_WORDS)
+    rows = array_at(words + 8 * r.HEADER_WORDS, shape, like)
+    first = count = 0
+    for n in range(len(rows) - 1, -1, -1):
+        if rows[n, r.ROLE] == role:
+            first, count = n, count + 1
+    return rows[first : first + count]
+
+
+@inner
+def refuse(report: Any, code: int, role: int, got: int, wanted: int) -> int:
+    """Write a fault of the array `role`, and return 0."""
+    report[faults.CODE], report[faults.ROLE] = code, role
+    report[faults.GOT], report[faults.GOT + 1] = 1, got
+    report[faults.WANTED], report[faults.WANTED + 1] = 1, wanted
+    return 0
+
+
+@inline
+def _length(blocks: Any, block: int, axis: int, ghosted: bool) -> int:
+    region = blocks.regions[block]
+    return region[1, axis] - region[0, axis] + 2 * blocks.ghosts[axis] * ghosted
+
+
+@inner
+def _fits(blocks: Any, block: int, shape: Any, ghosted: bool) -> bool:
+    fits = True
+    for axis in range(blocks.ndim):
+        fits &= shape[axis] == _length(blocks, block, axis, ghosted)
+    return fits
+
+
+@inner
+def _refuse_shape(
+    report: Any, blocks: Any, block: int, shape: Any, components: int, ghosts: int
+) -> None:
+    leading = len(shape) - blocks.ndim
+    report[faults.CODE], report[faults.BLOCK] = faults.BAD_SHAPE, (block + 1) * blocks.listed
+    report[faults.GOT] = report[faults.WANTED] = report[faults.ALSO_WANTED] = len(shape)
+    for n in range(len(shape)):
+        wanted = also = components
+        if n >= leading:
+            wanted = _length(blocks, block, n - leading, ghosts == GHOSTED)
+            also = _length(blocks, block, n - leading, ghosts != BARE)
+        report[faults.GOT + 1 + n], report[faults.WANTED + 1 + n] = shape[n], wanted
+        report[faults.ALSO_WANTED + 1 + n] = also
+
+
+@inner
+def _check_form(report: Any, blocks: Any, rows: Any, role: int, components: int) -> bool:
+    """Check the number of arrays, and the type and dimensions of each."""
+    count, stacked = len(rows), len(rows) == 1 and rows[0, r.IS_MEMBER] == 0
+    if not blocks.listed and not stacked:
+        return bool(refuse(report, faults.NOT_ONE_ARRAY, role, 0, 0))
+    stacked &= blocks.listed != 0
+    least = blocks.ndim + stacked + (components >= 0)
+    for row in rows:
+        if row[r.ITEMSIZE] != blocks.itemsize:
+            bits = 8 * row[r.ITEMSIZE], 8 * blocks.itemsize
+            return bool(refuse(report, faults.BAD_DTYPE, role, *bits))
+        if not least <= row[r.NDIM] <= least + (components == ANY):
+            code = faults.NOT_A_LIST if stacked and row[r.NDIM] < least else faults.BAD_NDIM
+            return bool(refuse(report, code, role, row[r.NDIM], least))
+    count = rows[0, r.SHAPE] if stacked else count
+    if count != len(blocks.regions):
+        return bool(refuse(report, faults.BAD_COUNT, role, count, len(blocks.regions)))
+    return True
+
+
+@inner
+def bind(
+    report: Any, blocks: Any, words: int, role: int, components: int, ghosts: int, pieces: Any
+) -> int:
+    """Set `pieces` from the arrays of `role`, and return their components; 0 after a fault."""
+    rows = rows_of(words, role, report)
+    if not _check_form(report, blocks, rows, role, components):
+        return 0
+    for block in range(len(blocks.regions)):
+        skip = int(blocks.listed != 0 and rows[0, r.IS_MEMBER] == 0)
+        row, piece = rows[0 if skip else block], pieces[blocks.places[block]]
+        shape = row[r.SHAPE + skip : r.SHAPE + row[r.NDIM]]
+        strides, leading = row[r.STRIDES + skip :], len(shape) - blocks.ndim
+        found = shape[0] if leading else 1
+        components = found if components < 0 else components
+        ghosted = ghosts != BARE and _fits(blocks, block, shape[leading:], True)
+        bare = ghosts != GHOSTED and _fits(blocks, block, shape[leading:], False)
+        if found != components or not (ghosted or bare):
+            report[faults.ROLE] = role
+            _refuse_shape(report, blocks, block, shape, components, ghosts)
+            return 0
+        piece[p.ADDRESS] = row[r.ADDRESS] + skip * block * row[r.STRIDES]
+        piece[COMPONENT_STRIDE] = strides[0] * leading
+        for axis in range(3):
+            layers = blocks.ghosts[axis] * ghosted
+            piece[p.LO + axis] = blocks.regions[block, 0, axis] - layers
+            piece[p.HI + axis] = blocks.regions[block, 1, axis] + layers
+            piece[p.STRIDES + axis] = strides[leading + axis] if axis < blocks.ndim else 0
+    if components == 0:
+        return refuse(report, faults.BAD_COUNT, role, 0, len(blocks.regions))
+    return max(components, 1)
+
+
+@inner
+def _dense_bytes(row: Any) -> int:
+    """The size of an array with no gaps and rising strides; 1 for any other; −1 if broadcast."""
+    size = span = row[r.ITEMSIZE]
+    repeats = False
+    for axis in range(row[r.NDIM]):
+        size *= row[r.SHAPE + axis]
+        span += (row[r.SHAPE + axis] - 1) * max(row[r.STRIDES + axis], 0)
+        repeats |= row[r.SHAPE + axis] > 1 and row[r.STRIDES + axis] == 0
+    return 0 if size == 0 else -1 if repeats else size if size == span else 1
+
+
+@inner
+def check_writeable(report: Any, words: int, role: int) -> None:
+    """Refuse an array of `role` that is broadcast, or overlaps its block's array of a lower role.
+
+    The test for overlap is a quick one, of whether either begins within the other.
+    """
+    ours = rows_of(words, role, report)
+    for other in range(role):
+        theirs = rows_of(words, other, report)
+        for n in range(len(ours)):
+            size = _dense_bytes(ours[n])
+            if size < 0:
+                refuse(report, faults.BROADCAST, role, 0, 0)
+            elif size and n < len(theirs):
+                distance = theirs[n, r.ADDRESS] - ours[n, r.ADDRESS]
+                if -abs(_dense_bytes(theirs[n])) < distance < size:
+                    refuse(report, faults.OVERLAP, role, 0, 0)

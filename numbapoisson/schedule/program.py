@@ -1,0 +1,145 @@
+"""A program: the schedules of one solver or mesh, its handle, and Python's way in."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.clock import STAGES, new_clock
+from ..compiled.decorators import Function, entry
+from ..compiled.struct import Struct
+from ..compiled.threads import pool_state
+from . import driver, faults, request
+from . import handle as h
+from .steps import STEP_WORDS, Step
+from .vote import settle
+
+Array = NDArray[Any]
+_PADDING = [(0,) * (request.MOST_DIMENSIONS - ndim) for ndim in range(request.MOST_DIMENSIONS + 1)]
+
+
+class Door(NamedTuple):
+    """What turns a request into the arguments of the passes.
+
+    `accept(state, request, t)` sets the call's terms and preference, or else its report. After
+    a refusal, `explain(state)` may replace the report by a better one.
+    """
+
+    state: Struct
+    accept: Function
+    explain: Function
+    call: Struct
+    summary: tuple[int, ...]  # the handle's words from NDIM on
+
+
+class Program:
+    """Serves a request by the schedule that was `add`ed for its ask."""
+
+    def __init__(self, door: Door, link: Struct, threads: int, usual_ask: int) -> None:
+        word, state = numba.int64, door.state
+        self._state = Struct(
+            door=state.address,
+            accept=entry(door.accept, state.type, word, numba.float64).address,
+            explain=entry(door.explain, state.type).address,
+            settle=entry(settle, link.type, door.call.type).address if link.size > 1 else 0,
+            call=door.call,
+            link=link,
+            schedules=np.zeros((len(request.ASK_NAMES), 2, 2), np.int64),  # address, length
+            usual_ask=usual_ask,
+            variant=0,
+            threads=threads,
+            pool=pool_state(),
+            clock=new_clock(),
+        )
+        self._door = door
+        #: Memory that the steps know only by address, which must outlive the open handle.
+        self.keeps: list[object] = []
+        self._drive = entry(driver.drive, word, self._state.type, word, numba.float64, returns=word)
+        self._close = entry(driver.close, word, returns=word)
+        self.schedules: dict[int, Sequence[Sequence[Step]]] = {}
+        self._tables: list[Array] = []
+        self._make_request(rows=4)
+        self.handle = np.zeros(h.HANDLE_WORDS, np.int64)
+        self._addresses = self.handle.ctypes.data, self._state.address
+        self.handle[:] = (
+            self._addresses[0],
+            h.READY,
+            self._drive.address,
+            self._state.address,
+            *door.summary,
+        )
+        self.handle.flags.writeable = False
+
+    def add(self, ask: int, variants: Sequence[Sequence[Step]]) -> None:
+        """Serve `ask` from now on: by one schedule, or by the one of two that the ranks prefer."""
+        tables = [np.array([s.row() for s in steps]).reshape(-1, STEP_WORDS) for steps in variants]
+        self._tables += tables
+        self.schedules[ask] = variants
+        for variant in (1, 0):  # a compiled caller takes the first as the sign that both are there
+            table = tables[variant % len(tables)]
+            self._state.schedules[ask, variant, ::-1] = len(table), table.ctypes.data
+
+    def _make_request(self, rows: int) -> None:
+        self._words = np.zeros(request.HEADER_WORDS + rows * request.ROW_WORDS, np.int64)
+        self._words[request.FORMAT] = request.FORMAT_2
+        self._request = self._words.ctypes.data
+        self._result = self._words[request.RESULT : request.RESULT + 1].view(np.float64)
+        self._report = self._words[request.REPORT : request.HEADER_WORDS]
+
+    def run(
+        self,
+        ask: int,
+        t: float,
+        arrays: Sequence[tuple[int, Array | list[Array]]],
+        options: Sequence[int] = (),
+    ) -> float:
+        """Serve a request for `arrays`, each with its role, and return the call's result."""
+        words: list[int] = []
+        for role, given in arrays:
+            is_member = isinstance(given, list)
+            for array in given if isinstance(given, list) else (given,):
+                padding = _PADDING[array.ndim]
+                words += (role, is_member, array.ctypes.data, array.itemsize, array.ndim)
+                words += array.shape + padding + array.strides + padding + (0,)
+        rows, end = len(words) // request.ROW_WORDS, request.HEADER_WORDS + len(words)
+        if end > len(self._words):
+            self._make_request(rows)
+        self._words[request.ASK : request.OPTIONS + len(options)] = (ask, rows, *options)
+        self._words[request.HEADER_WORDS : end] = words
+        self._send(t, None)
+        return float(self._result[0])
+
+    def refuse(self, error: Exception) -> NoReturn:
+        """Raise `error`, in place of a call to `run`, and let the other ranks raise it too."""
+        if self._state.link.size > 1:
+            faults.write_error(error, self._report)
+            self._send(0.0, error)
+        raise error
+
+    def _send(self, t: float, cause: Exception | None) -> None:
+        status = h.REFUSED
+        try:
+            status = self._drive.call(*self._addresses, self._request, t)
+            if status == h.BUSY:
+                raise RuntimeError(h.BUSY_MESSAGE)
+            if status == h.CLOSED:
+                raise ValueError(h.CLOSED_MESSAGE)
+            if status == h.REFUSED:
+                raise faults.exception_of(self._report) from cause
+        finally:
+            if status != h.READY:
+                self._report[:] = 0
+
+    def seconds(self) -> NDArray[np.float64]:
+        """Time so far in each stage, outside the passes."""
+        return np.asarray(self._state.clock[: len(STAGES)] / 1e9)
+
+    def close(self) -> None:
+        """Mark the handle closed, once no compiled caller is using it."""
+        while self._close.call(self._addresses[0]) == h.BUSY:
+            time.sleep(1e-3)

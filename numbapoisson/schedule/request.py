@@ -1,0 +1,24 @@
+"""A request: one call's arguments as 64-bit words, with room for the driver's answer.
+
+The caller only describes its arrays, and the driver checks them, so that under MPI every fault
+can reach all ranks. Users' cached functions embed this layout and these numbers: add to them,
+and change none.
+
+    header    FORMAT, ASK, ROWS, OPTIONS, RESULT (a float64), then the REPORT of `faults.py`
+    a row     for each array: ROLE, IS_MEMBER (of a list), ADDRESS, ITEMSIZE, NDIM, SHAPE, STRIDES
+"""
+
+from __future__ import annotations
+
+#: Negative, where a request of format 1 begins with an address.
+FORMAT_2 = -2
+
+FORMAT, ASK, ROWS, OPTIONS, RESULT, REPORT, HEADER_WORDS = 0, 1, 2, 3, 7, 8, 160
+ROLE, IS_MEMBER, ADDRESS, ITEMSIZE, NDIM, SHAPE, STRIDES, ROW_WORDS = 0, 1, 2, 3, 4, 5, 10, 16
+MOST_DIMENSIONS = 5
+
+ASK_NAMES = ("potential", "acceleration", "potential_and_acceleration", "stress")
+POTENTIAL, ACCELERATION, BOTH, STRESS = range(4)
+
+ROLE_NAMES = ("rho", "out", "out")
+RHO, PHI, G = range(3)

@@ -1,0 +1,84 @@
+"""The state of one call, and how the ranks agree on it in a single reduction."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled.buffers import aligned_zeros
+from ..compiled.decorators import inner
+from ..compiled.pointers import address_of, peek
+from ..compiled.struct import Struct
+from ..mpi.calls import reduce_all
+from . import faults
+
+#: What must be the same on all ranks: the ask, the time, and two words of options.
+ASK, TIME, OPTIONS, TERMS = 0, 1, 2, 4
+_FAILED, _PREFERENCE = 2 * TERMS, 2 * TERMS + 1
+
+
+def new_call() -> Struct:
+    """All that a run of a schedule changes, apart from its data."""
+    return Struct(
+        tickets=aligned_zeros((8,), np.int64),  # the counter from which threads draw tasks
+        report=np.zeros(faults.REPORT_WORDS, np.int64),
+        terms=np.zeros(TERMS),
+        preference=0,  # its lowest bit picks one of two schedules, and the greatest wins
+        refused=0,  # by any rank
+        result=np.zeros(1),
+        ballot=np.zeros((2, 2 * TERMS + 2)),
+        shared_report=np.zeros(faults.REPORT_WORDS, np.int64),
+    )
+
+
+def vote(link: Any, call: Any) -> None:
+    """Set `refused` and `preference` alike on all ranks."""
+    mine, most = call.ballot[0], call.ballot[1]
+    for n in range(TERMS):  # the greatest of a value and of its negative show if all are equal
+        mine[n], mine[TERMS + n] = call.terms[n], -call.terms[n]
+    mine[_FAILED], mine[_PREFERENCE] = call.report[faults.CODE], call.preference
+    reduce_all(link, mine, most, link.DOUBLE, link.MAX)
+    call.refused, call.preference = most[_FAILED] != 0, int(most[_PREFERENCE])
+    for n in range(TERMS):
+        call.refused |= most[n] != -most[TERMS + n]
+
+
+def add_up(link: Any, call: Any) -> None:
+    """Sum `result` over the ranks."""
+    call.ballot[0, 0] = call.result[0]
+    reduce_all(link, call.ballot[0, :1], call.result, link.DOUBLE, link.SUM)
+
+
+@inner
+def _compare_with_first(link: Any, call: Any) -> None:
+    """Report the first term that differs from rank 0's, unless there is a better cause."""
+    mine, first, report = call.ballot[0, :TERMS], call.ballot[1, :TERMS], call.report
+    for n in range(TERMS):
+        mine[n] = call.terms[n] if link.rank == 0 else 0.0
+    reduce_all(link, mine, first, link.DOUBLE, link.SUM)
+    for n in range(TERMS):
+        if call.terms[n] != first[n] and report[faults.CODE] in (0, faults.OVERFLOW):
+            report[faults.CODE], report[faults.ROLE] = faults.DISAGREEMENT, n
+            report[faults.GOT + 1] = peek(address_of(call.terms, n), report)
+            report[faults.WANTED + 1] = peek(address_of(first, n), report)
+
+
+def settle(link: Any, call: Any) -> None:
+    """After a refusal, give every rank the report of the first rank with the best cause.
+
+    A rank with bad arguments seems to disagree, and may send values that overflow elsewhere.
+    """
+    _compare_with_first(link, call)
+    report, shared, mine, most = call.report, call.shared_report, call.ballot[0], call.ballot[1]
+    code = report[faults.CODE]
+    weight = 1 if code == faults.OVERFLOW else 2 if code == faults.DISAGREEMENT else 3
+    weight = weight if code else 0
+    mine[0] = (weight + 1) * link.size - 1 - link.rank
+    reduce_all(link, mine[:1], most[:1], link.DOUBLE, link.MAX)
+    is_chosen = mine[0] == most[0]
+    report[faults.RANK], report[faults.SIZE] = link.rank, link.size
+    for n in range(len(report)):
+        shared[n] = report[n] if is_chosen else 0
+    shared[faults.OTHERS] = not is_chosen and weight == int(most[0]) // link.size
+    reduce_all(link, shared, report, link.INT64_T, link.SUM)

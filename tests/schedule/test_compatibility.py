@@ -1,0 +1,144 @@
+"""What users' cached functions hold of this package, which no release may change."""
+
+import importlib
+import io
+import pickletools
+import subprocess
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from numbapoisson.layout import pieces
+from numbapoisson.schedule import faults, handle, request
+
+from ..helpers import ROOT, run_python
+from ..launch import mpiexec
+
+FIRST_RELEASE = "03934e1"
+HYDRO = """
+import numpy as np
+from numba import njit
+from numbapoisson import jit, kernels as k
+
+@njit(cache=True)
+def solve(handle, rho, t, phi, g):
+    jit.potential(handle, rho, t, phi[0])
+    jit.acceleration(handle, rho, t, g[0])
+    jit.potential_and_acceleration(handle, rho, t, (phi[1], g[1]))
+
+@njit(cache=True)
+def fill(field, waves, green):
+    k.fill_shear_ghosts(field, (1, 1), 0.3, "fourier")
+    k.fill_vertical_ghosts_serial(field, 1)
+    k.shift_rows_serial(field, np.full(len(field), 0.2), field)
+    k.vgf_green_serial(waves, waves, 1.0, green)
+"""
+SETUP = """
+import numpy as np, pytest, hydro, numbapoisson
+from numbapoisson import Box, Solver
+box = Box((4, 6, 6), (1, 2, 3), omega=1.0)
+rho = np.random.default_rng(0).random(box.shape)
+def solve(solver, rho, t=0.3):
+    phi, g = np.zeros((2, *np.add(rho.shape, 2))), np.zeros((2, 3, *rho.shape))
+    hydro.solve(solver.handle, rho, t, phi, g)
+    return phi, g
+"""
+RUN = """
+with Solver(box, ghosts=1) as solver:
+    phi, g = solve(solver, rho)
+    for message, arguments in [
+        (r"rho has shape \\(3, 6, 6\\)", (rho[1:],)),
+        ("rho must be finite", (rho * np.nan,)),
+        ("t must be finite", (rho, np.inf)),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            solve(solver, *arguments)
+field, green = phi[0].copy(), np.zeros((3, 3))
+hydro.fill(field, np.arange(3.0), green)
+results = dict(phi=phi, g=g, field=field, green=green)
+"""
+ON_RANKS = """
+from mpi4py import MPI
+rank, old = MPI.COMM_WORLD.rank, np.load("old.npz")
+assert MPI.COMM_WORLD.size == 2
+block = np.s_[:, 3 * rank : 3 * rank + 3, :]
+with Solver(box, ghosts=1, comm=MPI.COMM_WORLD, block=block) as solver:
+    phi, _ = solve(solver, rho[block].copy())
+assert abs(phi - old["phi"][:, :, 3 * rank : 3 * rank + 5]).max() < 1e-13
+assert not hydro.solve.stats.cache_misses
+"""
+
+
+def numbers(module, names):
+    return [getattr(module, name) for name in names.split()]
+
+
+def test_the_layouts_are_pinned():
+    names = "OWN_ADDRESS STATE DRIVER PROGRAM NDIM ITEMSIZE SHAPE GHOSTS HANDLE_WORDS"
+    assert numbers(handle, names) == [0, 1, 2, 3, 4, 5, 6, 9, 12]
+    assert numbers(handle, "READY BUSY CLOSED NOT_FINITE BAD_TIME NO_WORKSPACE") == [*range(6)]
+    assert numbers(pieces, "ADDRESS LO HI STRIDES PIECE_WORDS") == [0, 1, 4, 7, 10]
+    names = "FORMAT_2 FORMAT ASK ROWS OPTIONS RESULT REPORT HEADER_WORDS"
+    assert numbers(request, names) == [-2, 0, 1, 2, 3, 7, 8, 160]
+    names = "ROLE IS_MEMBER ADDRESS ITEMSIZE NDIM SHAPE STRIDES ROW_WORDS"
+    assert numbers(request, names) == [0, 1, 2, 3, 4, 5, 10, 16]
+    assert numbers(request, "POTENTIAL ACCELERATION BOTH STRESS RHO PHI G") == [0, 1, 2, 3, 0, 1, 2]
+    names = "CODE ROLE NUMBERS OF_TYPE OF_MEMORY OF_RUNTIME NOT_REAL NOT_WRITEABLE NOT_A_NUMBER"
+    assert numbers(faults, names) == [0, 4, 24, 200, 300, 400, 201, 202, 203]
+    classes = numbers(faults, "ValueFault TypeFault MemoryFault RuntimeFault")
+    assert all(map(issubclass, classes, (ValueError, TypeError, MemoryError, RuntimeError)))
+
+
+#: Numba imports each module whose code it compiled in, whenever it loads a user's function.
+NAMED_BY_CACHES = {
+    "numbapoisson.checks",
+    "numbapoisson.jit",
+    "numbapoisson.kernels.arguments",
+    "numbapoisson.kernels.ghosts",
+    "numbapoisson.kernels.green",
+    "numbapoisson.kernels.shear",
+    "numbapoisson.kernels.sources",
+    "numbapoisson.pipeline.handle",
+    "numbapoisson.pipeline.pieces",
+    "numbapoisson.schedule.caller",
+    "numbapoisson.schedule.faults",
+}
+
+
+def test_every_module_that_a_cache_can_name_is_pinned(tmp_path):
+    for name in NAMED_BY_CACHES:
+        importlib.import_module(name)
+    (tmp_path / "hydro.py").write_text(HYDRO)
+    run_python(
+        SETUP + RUN + "print(hydro.solve.stats.cache_path, file=open('path', 'w'))", tmp_path
+    )
+    folder = (tmp_path / "path").read_text().strip()
+    named = {
+        argument
+        for file in Path(folder).glob("hydro.*.nbc")
+        for _, argument, _ in pickletools.genops(file.read_bytes())
+        if isinstance(argument, str) and argument.startswith("numbapoisson")
+    }
+    assert "numbapoisson.jit" in named and named <= NAMED_BY_CACHES
+
+
+def test_a_function_cached_under_the_first_release_gives_the_same_results(tmp_path):
+    command = ["git", "archive", FIRST_RELEASE, "numbapoisson"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("this copy has no git history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / "old", filter="data")
+    (tmp_path / "hydro.py").write_text(HYDRO)
+    old = "assert 'old' in numbapoisson.__file__\nnp.savez('old.npz', **results)"
+    run_python(SETUP + RUN + old, tmp_path, PYTHONPATH=tmp_path / "old")
+    new = """
+assert not hydro.solve.stats.cache_misses and not hydro.fill.stats.cache_misses
+for name, old in np.load("old.npz").items():
+    assert abs(results[name] - old).max() < 1e-14 * abs(old).max()
+with pytest.raises(ValueError, match="rho has shape"):  # it knows nothing of blocks
+    solve(Solver(box, ghosts=1, blocks=[np.s_[:2, :, :], np.s_[2:, :, :]]), rho[:2])
+"""
+    run_python(SETUP + RUN + new, tmp_path)
+    mpiexec(2, "-c", SETUP + ON_RANKS, cwd=tmp_path)
