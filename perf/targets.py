@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from . import recipe
 from .launch import last_line, run_on_ranks
 from .results import write_json
-from .timing import Spread, Trial, in_turns, round_trip, sheared_box, solve, spread, trial
+from .timing import Spread, Trial, cut_into, in_turns, round_trip, sheared_box, solve, spread, trial
 
 _FIRST_SOLVE = (
     "import numpy, numbapoisson as n; box = n.Box((128,) * 3, (8, 8, 8), omega=1.0);"
@@ -81,6 +81,12 @@ def _rows(peers: list[list[str]]) -> Iterator[Row]:
     for shape in (small, medium, large):
         pair = (_both(shape, threads=1, method=name) for name in ("lattice", "sweep"))
         yield Row(f"lattice / sweep, {shape[0]}³", 1.0, next(pair), next(pair))
+    for name in ("vgf", "sweep", "lattice"):
+        cut = _both(medium, threads=1, method=name, ghosts=2, blocks=cut_into(medium, (4, 4, 4)))
+        uncut = _both(medium, threads=1, method=name, ghosts=2)
+        yield Row(f"64 blocks / one, {name}, 128³, two ghost layers", 1.3, cut, uncut)
+        cut = _both(medium, threads=1, method=name, blocks=cut_into(medium, (4, 4, 4)))
+        yield Row(f"64 blocks / one, {name}, 128³", 1.3, cut, _both(medium, threads=1, method=name))
     yield Row("2 threads against 1, 256³", 1.8, two[large], one[large], as_speed_up=True)
     single = _both(large, threads=2, dtype="float32")
     yield Row("float32 against float64, 256³", 1.6, single, two[large], as_speed_up=True)

@@ -13,6 +13,7 @@ import pyfftw
 from numpy.typing import NDArray
 
 from numbapoisson import Box, Solver
+from numbapoisson.layout.regions import split, whole
 
 #: Does some work, and returns the seconds that one unit of it took.
 Trial = Callable[[], float]
@@ -82,11 +83,18 @@ def sheared_box(shape: Sequence[int]) -> Box:
     return Box(shape, [n / 16 for n in shape], omega=1.0)
 
 
+def cut_into(shape: Sequence[int], parts: Sequence[int]) -> list[tuple[slice, ...]]:
+    """Equal blocks, `parts[axis]` along each axis."""
+    return [tuple(map(slice, *ends)) for ends in split(whole(shape), parts).tolist()]
+
+
 def stepper(solver: Solver, order: Any = "C") -> Callable[[], object]:
     """Work that solves for a random density into `out`, with a new t on every call."""
-    shape = [cut.stop - cut.start for cut in solver.block]
-    rho = np.empty(shape, solver.dtype, order=order)
-    np.random.default_rng(0).random(out=rho, dtype=rho.dtype)
+    shapes = [[cut.stop - cut.start for cut in block] for block in solver.blocks]
+    fields = [np.empty(shape, solver.dtype, order=order) for shape in shapes]
+    for field in fields:
+        np.random.default_rng(0).random(out=field, dtype=field.dtype)
+    rho = fields if fields[1:] else fields[0]
     out, times = solver.potential(rho, 0.1), itertools.count(0.2, 0.0137)
     return lambda: solver.potential(rho, next(times), out=out)
 

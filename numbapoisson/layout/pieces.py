@@ -83,6 +83,8 @@ def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: A
     size, side = item_size(like), lanes(like)
     target, source = (near, far) if direction == GATHER else (far, near)
     if far[2] == size and near[2] == size:
+        if far[1] == near[1] == count * size:
+            rows, count = 1, rows * count
         for i in range(rows):
             copy_bytes(target[0] + i * target[1], source[0] + i * source[1], count * size)
     elif far[2] == size and near[1] == size and min(rows, count) >= side:

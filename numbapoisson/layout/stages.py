@@ -51,12 +51,16 @@ def _best_grid(ranks: int, first: int, second: int) -> tuple[int, int]:
     )
 
 
+def _least_slab(parts: Split) -> int:
+    """z slabs need no transpose at all, but below this thickness the scan outweighs them."""
+    return 2 * parts.halo or 4
+
+
 def automatic_blocks(shape: Sequence[int], ranks: int, parts: Split | None) -> Regions:
     """Blocks that are already y pencils: slabs while they are thick enough, and else pencils."""
     nx, ny, nz = shape
     if parts:
-        # z slabs need no transpose at all, but below this thickness the scan outweighs them.
-        most = max(1, min(ranks, nz // (2 * parts.halo or 4)), min(nz, -(-ranks // nx)))
+        most = max(1, min(ranks, nz // _least_slab(parts)), min(nz, -(-ranks // nx)))
         layers = max(range(most, 0, -1), key=lambda n: n * min(ranks // n, nx) // (1 + ranks // 8))
         across = min(ranks // layers, nx)
     elif ranks <= nx and _planes_suffice(ranks, ny):
@@ -83,17 +87,30 @@ def _groups(regions: Regions, axes: list[int]) -> list[list[int]]:
     return sorted(groups.values(), key=lambda ranks: regions[ranks[0]][0, axes].tolist())
 
 
-def _y_pencils(bounds: Regions, shape: Sequence[int], are_cuboids: bool, keep_z: bool) -> Regions:
+def _y_pencil_grid(
+    ranks: int, footprint: Regions, shape: Sequence[int], parts: Split | None, layer: int
+) -> tuple[int, int]:
+    """Cuts in x and in z of a column of blocks, whose layer has `layer` ranks."""
+    nx, _, nz = (footprint[1] - footprint[0]).tolist()
+    # Slabs are x pencils too, which saves a transpose. With a halo only thick ones gain.
+    if parts and nx == shape[X] and nz >= ranks * max(_least_slab(parts), 20 * parts.halo):
+        return 1, ranks
+    if ranks <= nx and (ranks <= 2 or (parts and layer <= _LARGEST_LAYER)):
+        return ranks, 1
+    return _best_grid(ranks, nx, nz)
+
+
+def _y_pencils(
+    bounds: Regions, shape: Sequence[int], are_cuboids: bool, parts: Split | None
+) -> Regions:
     """Share each column of blocks among its ranks; or else the grid, each near its own cells."""
     groups, pencils = _groups(bounds, [X, Z]), np.zeros_like(bounds)
     footprints = spanning(bounds[[ranks[0] for ranks in groups]], Y, 0, shape[Y])
     if not are_cuboids or cells(footprints).sum() != math.prod(shape):
         groups, footprints = [np.flatnonzero(cells(bounds)).tolist()], whole(shape)[None]
-    middles = bounds.sum(axis=1).tolist()
+    middles, layer = bounds.sum(axis=1).tolist(), max(map(len, _groups(bounds, [Z])))
     for ranks, footprint in zip(groups, footprints, strict=True):
-        nx, _, nz = (footprint[1] - footprint[0]).tolist()
-        keep = len(ranks) <= nx and (keep_z or len(ranks) <= 2)
-        across, layers = (len(ranks), 1) if keep else _best_grid(len(ranks), nx, nz)
+        across, layers = _y_pencil_grid(len(ranks), footprint, shape, parts, layer)
         by_x = sorted(ranks, key=lambda rank: middles[rank][X])
         stacks = (by_x[n * layers : (n + 1) * layers] for n in range(across))
         order = [r for stack in stacks for r in sorted(stack, key=lambda rank: middles[rank][Z])]
@@ -213,10 +230,7 @@ def plan_layout(blocks: Tiling, shape: Sequence[int], parts: Split | None) -> La
     bounds, filled = blocks.bounds()
     workers = np.flatnonzero(cells(bounds)).tolist()
     spectrum = (shape[X], shape[Y] // 2 + 1, shape[Z])
-    layer = max(map(len, _groups(bounds, [Z])))
-    y_pencils = _y_pencils(
-        bounds, shape, bool(filled.all()), bool(parts) and layer <= _LARGEST_LAYER
-    )
+    y_pencils = _y_pencils(bounds, shape, bool(filled.all()), parts)
     whole_planes = not parts and _planes_suffice(len(workers), shape[Y])
     x_pencils, layers = _x_pencils(y_pencils, workers, spectrum, whole_planes)
     z_pencils = None

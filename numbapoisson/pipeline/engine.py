@@ -53,7 +53,8 @@ class Engine:
             for extent in layout.extents(link.rank, settings.ghosts)
         ]
         self.workspace = Workspace(needs, link.rank)
-        scan = Scan(layout, link.rank, settings) if layout.is_scanned else None
+        plane = self.crews[0].workers[0].columns.plane
+        scan = Scan(layout, link.rank, settings, plane) if layout.is_scanned else None
         self._planner = Planner(
             settings, layout, link, door.state, self.workspace, scan, self.crews[0], self.crews[-1]
         )

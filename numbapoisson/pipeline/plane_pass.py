@@ -29,16 +29,30 @@ _AXES = (Y, Z, X)
 
 
 def source(
-    pencil: Regions, fast_axis: int, shift: Array, pieces: Array, heights: Array, from_x: bool
+    pencil: Regions,
+    fast_axis: int,
+    shift: Array,
+    pieces: Array,
+    heights: Array,
+    from_x: bool,
+    kept: Array,
 ) -> Struct:
     """The planes of `pencil`, whose rows in the range `heights` are in `pieces`.
 
     If `from_x` they are still to be transformed in x. `shift[0]` is the shear offset in cells.
+    `kept` is empty, or else has a place for each plane, where a scan leaves it loaded.
     """
     lo, hi = map(tuple, pencil.tolist())
     rows = tuple(heights.tolist())
     return Struct(
-        lo=lo, hi=hi, fast_axis=fast_axis, shift=shift, pieces=pieces, heights=rows, from_x=from_x
+        lo=lo,
+        hi=hi,
+        fast_axis=fast_axis,
+        shift=shift,
+        pieces=pieces,
+        heights=rows,
+        from_x=from_x,
+        kept=kept,
     )
 
 
@@ -94,6 +108,8 @@ def claim_plane(work: Any, planes: Any, to_x: bool) -> int:
     if m >= hi[Y]:
         return -1
     columns.lo, columns.hi, columns.modes = lo[Z], hi[Z], hi[X] - lo[X]
+    if len(planes.kept):
+        columns.plane = planes.kept[m - lo[Y]]
     columns.origin = work.grid.margins[Z] - lo[Z]
     set_wavenumbers(work, m, planes.shift[0], lo[X])
     lap(columns.clock, COLUMNS)
@@ -204,7 +220,8 @@ def plane_pass(work: Any, job: Any) -> None:
         m = claim_plane(work, planes, job.to_x != 0)
         if m < 0:
             break
-        load_rows(work, planes, m, planes.heights)
+        if len(planes.kept) == 0:
+            load_rows(work, planes, m, planes.heights)
         if job.kernel:
             _take_inflow(columns, job.inflow, m - planes.lo[Y])
             columns.next_plane = upcoming(planes.pieces, Y, m, work.grid.lookahead)

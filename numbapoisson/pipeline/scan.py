@@ -10,7 +10,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..compiled.buffers import aligned_zeros
 from ..compiled.clock import COLUMNS, IDLE, lap
 from ..compiled.pointers import call, take_ticket
 from ..compiled.struct import Struct
@@ -22,10 +24,11 @@ from .plane_pass import claim_plane, load_rows
 from .settings import Settings
 
 _DIRECTION, _GAP, _ROWS, _WRAPS = range(4)
+_KEPT_BYTES = 2**20
 
 
 def scan_bytes(layout: Layout, rank: int, dtype: np.dtype[Any]) -> int:
-    """The memory of a `Scan`."""
+    """The memory of a `Scan`, less any planes that it keeps."""
     lo, hi = layout.x_pencils[rank]
     return int(hi[Y] - lo[Y]) * (layout.shape[X] + 1) * (6 * dtype.itemsize + 8)
 
@@ -33,10 +36,13 @@ def scan_bytes(layout: Layout, rank: int, dtype: np.dtype[Any]) -> int:
 class Scan:
     """The sums of one rank, and the arguments of the steps that fill its `inflow`."""
 
-    def __init__(self, layout: Layout, rank: int, settings: Settings) -> None:
+    def __init__(self, layout: Layout, rank: int, settings: Settings, plane: NDArray[Any]) -> None:
         lo, hi = layout.x_pencils[rank]
         shape = (2, hi[Y] - lo[Y], layout.shape[X] + 1)
         self._outflow, self.inflow, self._arrived = np.zeros((3, *shape), settings.complex_dtype)
+        # While they all fit in cache, planes are kept from the outflow for the solve.
+        kept = shape[1] if shape[1] * plane.nbytes <= _KEPT_BYTES else 0
+        self.kept = aligned_zeros((kept, *plane.shape), plane.dtype)
         self._decay, self._reach = np.ones(shape[1:]), settings.reach()
         self._periodic = layout.split is not None and layout.split.periodic
         rounds = scan_rounds(layout, rank, self._reach)
@@ -88,6 +94,8 @@ def outflow_pass(work: Any, job: Any) -> None:
         bottom_rows = reach if lo > 0 or job.periodic else 0
         gap_start = min(lo + bottom_rows + halo, last) if bottom_rows else first
         gap_end = max(hi - top_rows - halo, gap_start) if top_rows else last
+        if len(planes.kept):
+            gap_start = gap_end = last
         load_rows(work, planes, m, (first, gap_start))
         load_rows(work, planes, m, (gap_end, last))
         call(job.kernel, (columns, work.method_address, top_rows, bottom_rows))

@@ -63,7 +63,7 @@ class Planner:
         return steps if fields else steps + total(link, call)
 
     @property
-    def _no_inflow(self) -> NDArray[Any]:
+    def _no_planes(self) -> NDArray[Any]:
         return np.zeros((0, 0, 0), self.settings.complex_dtype)
 
     def _ghosts(self, field: int) -> tuple[int, ...]:
@@ -96,7 +96,7 @@ class Planner:
         """The x transform alone, and the exchange after it."""
         pencil, heights = self.layout.x_pencils[self.link.rank], arrived.wanted[:, Z]
         planes = plane_pass.source(
-            pencil, axis, self.door.shift, arrived.incoming, heights, forward
+            pencil, axis, self.door.shift, arrived.incoming, heights, forward, self._no_planes
         )
         job = plane_pass.arguments(
             planes,
@@ -105,7 +105,7 @@ class Planner:
             heights,
             to_x=not forward,
             kernel=0,
-            inflow=self._no_inflow,
+            inflow=self._no_planes,
             stresses=0,
         )
         return [self.rows.run(plane_pass.plane_pass, job), *exchange(self.link, leaving.messages)]
@@ -116,7 +116,8 @@ class Planner:
         crew, has_x = self.columns, self.layout.z_pencils is None
         pencil = self.layout.x_pencils[self.link.rank] if has_x else arrived.wanted
         heights, shift = arrived.wanted[:, Z], self.door.shift
-        planes = plane_pass.source(pencil, axis, shift, arrived.incoming, heights, has_x)
+        kept = self.scan.kept if self.scan else self._no_planes
+        planes = plane_pass.source(pencil, axis, shift, arrived.incoming, heights, has_x, kept)
         job = plane_pass.arguments(
             planes,
             fields,
@@ -124,7 +125,7 @@ class Planner:
             exits[0].held[:, Z] if exits else heights,
             to_x=has_x,
             kernel=crew.solve_address,
-            inflow=self.scan.inflow if self.scan else self._no_inflow,
+            inflow=self.scan.inflow if self.scan else self._no_planes,
             stresses=0 if fields else self.layout.modes,
         )
         steps = [*self._scan(planes), crew.run(plane_pass.plane_pass, job)]

@@ -101,6 +101,7 @@ def _new_worker(
         columns=new_columns(grid, settings.halo, x_length),
         method_address=own.address,  # untyped, so that all methods share the compiled passes
         real=np.zeros(0, grid.real),
+        upcoming=np.zeros(pairs, np.int64),
         y_stage=y_stage,
         halves=y_stage.reshape(2 * pairs, half),
         y_lines=y_lines,

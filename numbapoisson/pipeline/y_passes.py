@@ -19,7 +19,17 @@ from ..compiled.simd import VECTOR_BYTES, lanes, load, mirrored, store, times_i
 from ..compiled.struct import Struct
 from ..fft.execute import transform
 from ..layout.names import Y, Z
-from ..layout.pieces import GATHER, SCATTER, move_lines, move_pairs, upcoming
+from ..layout.pieces import (
+    ADDRESS,
+    GATHER,
+    HI,
+    LO,
+    SCATTER,
+    STRIDES,
+    common_range,
+    move_lines,
+    move_pairs,
+)
 from ..layout.regions import Regions
 from ..schedule import faults
 
@@ -70,12 +80,28 @@ def _prefetch_share(ahead: int, m: int, line: Any) -> None:
     prefetch(ahead + 2 * m * item_size(line) + VECTOR_BYTES)
 
 
+@inner
+def _list_upcoming(work: Any, job: Any, window: Any) -> int:
+    """Note where a window lies in each piece of the real field's next slab, and count them."""
+    (axes, slab, across), count = window, 0
+    slab += work.grid.lookahead
+    for pieces in (job.blocks, job.parcels):
+        for piece in pieces:
+            first, last = common_range(piece, axes[1], across)
+            is_next = piece[LO + axes[0]] <= slab < piece[HI + axes[0]] and first < last
+            if is_next and count < len(work.upcoming):
+                done = (first - piece[LO + axes[1]]) * (piece[HI + Y] - piece[LO + Y])
+                start = (slab - piece[LO + axes[0]]) * piece[STRIDES + axes[0]]
+                work.upcoming[count] = piece[ADDRESS] + start + done * item_size(work.real)
+                count += 1
+    return max(count, 1)
+
+
 @inline
-def _next_slab(work: Any, job: Any, window: Any) -> int:
-    """The share of the user's next slab that a window should prefetch starts here."""
-    grid, (axes, slab, across) = work.grid, window
-    done = (across[0] - job.lo[axes[1]]) * grid.shape[Y] * item_size(work.real)
-    return upcoming(job.blocks, axes[0], slab, grid.lookahead) + done
+def _share_of(work: Any, pieces: int, pair: int) -> int:
+    """The pairs of a window take turns among the `pieces`, each to prefetch a line's worth."""
+    turn, piece = divmod(pair, pieces)
+    return work.upcoming[piece] + turn * work.grid.shape[Y] * item_size(work.y_stage)
 
 
 @inner
@@ -117,15 +143,14 @@ def forward_pass(work: Any, job: Any) -> None:
                 stage[count // 2, j] = 0
         _move_real(work, job, (axes, slab, across, (0, ny)), 0, GATHER)
         lap(clock, PACKING)
-        pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
-        ahead = _next_slab(work, job, (axes, slab, across))
+        pairs, ahead = (count + 1) // 2, _list_upcoming(work, job, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
                 total = lines[pair - first, side]
                 if total.real - total.real != 0 or total.imag - total.imag != 0:
                     job.report[faults.CODE] = faults.OVERFLOW
-                _split_halves(lines[pair - first], ny, halves, pair, ahead + pair * line_bytes)
+                _split_halves(lines[pair - first], ny, halves, pair, _share_of(work, ahead, pair))
         lap(clock, TRANSFORMS)
         _move_halves(work, job, (axes, slab, across, (0, modes)), SCATTER)
         lap(clock, PACKING)
@@ -165,11 +190,10 @@ def inverse_pass(work: Any, job: Any) -> None:
             halves[count, m] = 0
         _move_halves(work, job, (axes, slab, across, (0, modes)), GATHER)
         lap(clock, PACKING)
-        pairs, line_bytes = (count + 1) // 2, ny * item_size(stage)
-        ahead = _next_slab(work, job, (axes, slab, across))
+        pairs, ahead = (count + 1) // 2, _list_upcoming(work, job, (axes, slab, across))
         for first in range(0, pairs, len(lines)):
             for pair in range(first, min(first + len(lines), pairs)):
-                _join_halves(halves, pair, ny, lines[pair - first], ahead + pair * line_bytes)
+                _join_halves(halves, pair, ny, lines[pair - first], _share_of(work, ahead, pair))
             transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
         lap(clock, TRANSFORMS)
         if ghosts:
