@@ -9,6 +9,13 @@ from typing import Any
 
 import numpy as np
 
+#: The names by which labelled arrays and files call the axes, in lower case.
+AXIS_OF_LABEL = {
+    label: axis
+    for n, axis in enumerate("xyz", 1)
+    for label in (axis, f"x{n}", f"x{n}v", f"n{axis}", f"{axis}c")
+}
+
 
 def _scalar(value: Any) -> Any:
     return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
@@ -71,4 +78,10 @@ class ShapeError(ValueError):
             message += f", or {accepted[-1]} with ghost layers"
         if got[::-1] in accepted:
             message += f"; arrays are indexed [x, y, z], so pass {name}.T"
+        elif any(len(s) == 3 and s[1] == 1 and s[::2] == got for s in accepted):
+            message += f"; an x-z run has one cell in y, so pass {name}[:, None, :]"
+        elif len(accepted[0]) == 2 and len(got) == 3 and got[1] == 1:
+            message += (
+                "; a 2D Box is a sheet in x and y, and an x-z run needs Box((nx, 1, nz), ...)"
+            )
         return message

@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+import tempfile
 import tracemalloc
 from pathlib import Path
 
 from numbapoisson import Solver
+from numbapoisson.files.formats import read_snapshot
 
 from .launch import last_line, run_on_ranks
+from .snapshots import write_snapshots
 from .timing import sheared_box, stepper
 
 
@@ -25,11 +28,15 @@ class PeakMemory:
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         self._start = _resident("VmRSS")
 
+    def growth(self) -> int:
+        """In bytes."""
+        return _resident("VmHWM") - self._start
+
     def workspace(self, solver: Solver) -> float:
         """That growth, less the density and the result of a `stepper`, over the density."""
         shape = [cut.stop - cut.start for cut in solver.block]
         result = math.prod(n + 2 * g for n, g in zip(shape, solver.ghosts, strict=True))
-        cells = (_resident("VmHWM") - self._start) / solver.dtype.itemsize
+        cells = self.growth() / solver.dtype.itemsize
         return (cells - result) / math.prod(shape) - 1
 
 
@@ -56,10 +63,34 @@ def _growth(solves: int, solvers: int) -> float:
     return (sizes[1] - sizes[0]) / 2**20
 
 
+def _reading(path: Path) -> float:
+    """The peak memory of reading a snapshot, over the size of its density."""
+    peak = PeakMemory()
+    size = read_snapshot(path, None).density.nbytes
+    return peak.growth() / size
+
+
+def _print_reading() -> None:
+    print("\n| reading a 512³ float32 snapshot | peak / density |\n|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, path in write_snapshots(Path(folder), 512):
+            ratio = last_line([sys.executable, "-m", "perf.memory", "--read", path])
+            print(f"| {name} | {ratio:.2f} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", action="store_true", help="measure the readers instead")
     parser.add_argument("--case", nargs=3, help=argparse.SUPPRESS)
-    case = parser.parse_args().case
+    parser.add_argument("--read", type=Path, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    case = options.case
+    if options.read:
+        print(_reading(options.read))
+        return
+    if options.files:
+        _print_reading()
+        return
     if case:
         print(_one_process(int(case[0]), case[1], int(case[2])))
         return

@@ -25,3 +25,8 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the output of Athena C and Athena++ is not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -62,3 +62,77 @@ def athdf(path, stretch=1.0, **attributes):
             Time=TIME,
         )
         file.attrs.update(attributes)
+
+
+def centres(axis, ghosts=0):
+    cells = np.arange(-ghosts, RHO.shape[axis] + ghosts) + 0.5
+    return LOWER[axis] + SIZE[axis] * cells / RHO.shape[axis]
+
+
+def legacy_vtk(*sections, binary=True, title="saved again", kind="RECTILINEAR_GRID"):
+    """A file of `sections`: lines of text, and arrays in the type that they have."""
+    head = ["# vtk DataFile Version 5.1", title, "BINARY" if binary else "ASCII", f"DATASET {kind}"]
+    parts = []
+    for section in (*head, *sections):
+        if isinstance(section, np.ndarray) and binary:
+            section = section.astype(section.dtype.newbyteorder(">")).tobytes()
+        elif isinstance(section, np.ndarray):
+            words = [f"{value:.9g}" for value in section.flat]
+            section = "\n".join(" ".join(words[n : n + 9]) + " " for n in range(0, len(words), 9))
+        parts.append(section if isinstance(section, bytes) else section.encode())
+    return b"\n".join(parts) + b"\n"
+
+
+def vtk_grid(*edges):
+    """The sections of a rectilinear grid; by default that of RHO."""
+    edges = edges or [faces(axis) for axis in range(3)]
+    sections = ["DIMENSIONS " + " ".join(str(len(edge)) for edge in edges)]
+    for name, edge in zip("XYZ", edges, strict=True):
+        sections += [f"{name}_COORDINATES {len(edge)} float", np.array(edge, "f4")]
+    return sections
+
+
+def vtk_density(rho=RHO, name="rho"):
+    return [f"CELL_DATA {rho.size}", f"SCALARS {name} float", "LOOKUP_TABLE default", rho.T]
+
+
+def vtk_of_every_section(binary):
+    """As the VTK library saves a grid, with the density in a FIELD among much else."""
+    metadata = (
+        "METADATA\nCOMPONENT_NAMES\nu\n\nw\nINFORMATION 1\nNAME L2 LOCATION vtk\nDATA 2 0 1\n"
+    )
+    colours = "u1" if binary else "f4"
+    return legacy_vtk(
+        *("FIELD FieldData 3", "code 1 2 string", b"\xc2a\n\xc1b" if binary else "a%20\nb"),
+        *("NULL_ARRAY", "TimeValue 1 1 double", np.array([TIME])),
+        *vtk_grid(),
+        *("POINT_DATA 315", "NORMALS n double", np.zeros(945), metadata),
+        *("CELL_DATA 192", "SCALARS two int 2", "LOOKUP_TABLE mine", np.zeros(384, "i4")),
+        *("LOOKUP_TABLE mine 2", np.ones(8, colours), "COLOR_SCALARS c 3", np.ones(576, colours)),
+        *("TEXTURE_COORDINATES t 2 float", np.zeros(384, "f4")),
+        *("FIELD FieldData 3", "vel 3 192 float", np.zeros(576, "f4"), metadata),
+        *("rho 1 192 float", RHO.T, "gas%20id 1 192 vtktypeint64", np.zeros(192, "i8")),
+        binary=binary,
+    )
+
+
+def xdmf(path, rho=RHO, edges=None, **step):
+    """As PLUTO writes HDF5, or with `time` and `geometry` as Idefix does."""
+    edges = edges or [faces(axis) for axis in range(rho.ndim)]
+    with h5py.File(path, "w") as file:
+        file["Timestep_7/vars/rho"], file["Timestep_7/vars/prs"] = rho.T, 0 * rho.T
+        file["Timestep_7"].attrs.update(step or {"Time": TIME})
+        grids = [*np.meshgrid(*edges, indexing="ij"), *[np.zeros(np.add(rho.shape, 1))] * 2]
+        for name, grid in zip("XYZ", grids, strict=False):
+            file[f"node_coords/{name}"] = grid.T.astype("f4")
+
+
+def pencil(path, rho=RHO, name="lnrho"):
+    with h5py.File(path, "w") as file:
+        file.update({"settings/nghost": [3], "time": TIME, "unit/density": 1e-7})
+        for axis, letter in enumerate("xyz"):
+            file[f"grid/{letter}"] = centres(axis, 3)[: rho.shape[axis] + 6]
+            file[f"grid/L{letter}"] = SIZE[axis] * (0.75 if letter == "z" else 1)  # not periodic
+        values = np.log(rho.astype(float)) if name == "lnrho" else rho
+        if name:
+            file[f"data/{name}"] = np.pad(values, 3, constant_values=5).T

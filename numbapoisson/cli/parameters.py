@@ -17,19 +17,46 @@ def settle(options: argparse.Namespace, snapshot: Snapshot) -> tuple[dict[str, A
     for name, default in defaults.items():
         flag = getattr(options, name)
         if flag is not None:
-            values[name], sources[name] = flag, f"from --{name}"
+            values[name], sources[name] = _whole(name, flag, snapshot), f"from --{name}"
         elif name in snapshot.parameters:
             values[name], sources[name] = snapshot.parameters[name], "from the file"
         else:
             values[name], sources[name] = default, "assumed"
     assumed = {name for name, source in sources.items() if source == "assumed"}
     if "size" in assumed:
-        raise ValueError("the file does not give the box's size; give --size LX LY LZ")
+        lengths = " ".join(f"L{axis.upper()}" for axis in _sized_axes(snapshot))
+        raise ValueError(f"the file does not give the box's size; give --size {lengths}")
+    report = [f"{name} = {_show(values[name])} ({sources[name]})" for name in values]
     if "omega" in assumed and (snapshot.from_simulation or values["time"] != 0):
-        raise ValueError("the file does not give Omega; give --omega (--omega 0 for no shear)")
+        # With --axes, a simulation's file is being read as a plain array, with no time of its own.
+        if not (snapshot.from_simulation and options.axes and not options.time):
+            raise ValueError("the file does not give Omega; give --omega (--omega 0 for no shear)")
+        report.append("note: the box is taken to be unsheared; if it is not, give --omega")
     if "time" in assumed and values["omega"] * values["q"] != 0:
         raise ValueError("the box shears, and the file does not give the time; give --time")
-    return values, [f"  {name} = {_show(values[name])} ({sources[name]})" for name in values]
+    return values, report
+
+
+def _sized_axes(snapshot: Snapshot) -> str:
+    """The axes whose lengths matter."""
+    if snapshot.density.ndim == 2:
+        return "xy"
+    return "xz" if snapshot.axes == "x" else snapshot.axes or "xyz"
+
+
+def _whole(name: str, flag: Any, snapshot: Snapshot) -> Any:
+    """A size or a center may leave out the axes that the run does not have."""
+    whole = "xyz"[: snapshot.density.ndim]
+    for axes in (_sized_axes(snapshot), snapshot.axes or whole):
+        if (
+            name in ("size", "center")
+            and len(flag) == len(axes)
+            and (name == "center" or "z" in axes or len(whole) == 2)
+        ):
+            width = flag[0] / snapshot.density.shape[whole.index(axes[0])]
+            given = dict(zip(axes, flag, strict=True))
+            return tuple(given.get(axis, width if name == "size" else 0.0) for axis in whole)
+    return flag
 
 
 def _show(value: Any) -> str:

@@ -6,9 +6,13 @@ import argparse
 import contextlib
 import itertools
 import math
+import sys
 import time
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from tqdm import tqdm
 
 from .. import __version__
 from ..box import Box
@@ -20,10 +24,10 @@ from ..files.formats import (
     read_snapshot,
     write_result,
 )
-from ..files.snapshot import Snapshot
 from ..pipeline.settings import METHODS, REMAPS
 from ..solver import Solver
 from ..vertical.sweep import Sweep
+from .arrange import arrange
 from .parameters import settle
 from .plots import check_plot, plot_cuts
 from .roughness import ROUGH, roughness
@@ -34,7 +38,13 @@ _AXIS_ORDERS = ["".join(p) for axes in ("xyz", "xy") for p in itertools.permutat
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's flags."""
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN", help=".npy, .npz, HDF5, .athdf or .vtk")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help=".npy, .npz, HDF5, netCDF-4, .athdf or .vtk",
+    )
     add(
         "-o",
         "--output",
@@ -42,9 +52,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a .npz or .h5 file, in which {name} stands for the input's name; or a folder",
     )
-    add("--field", help="the density's name (default: rho, density or dens)")
+    add("--field", help="the density's name (default: rho, density, dens or lnrho)")
     add("--axes", choices=_AXIS_ORDERS, help="the order of a plain array's axes (default: xyz)")
-    add("--size", nargs="+", type=float, metavar="L", help="LX LY LZ, or LX LY for a sheet")
+    add(
+        "--plane",
+        choices=("xy", "xz", "z"),
+        help="what a 2D or 1D file is: a sheet, an x-z run or a vertical column",
+    )
+    add("--trim", type=int, metavar="N", help="drop N unmarked ghost layers from each side")
+    add(
+        "--size",
+        nargs="+",
+        type=float,
+        metavar="L",
+        help="LX LY LZ; LX LY for a sheet; LX LZ for an x-z run",
+    )
     add("--center", nargs="+", type=float, metavar="C", help="the middle of the box")
     add("--omega", type=float, help="the angular velocity; 0 for no shear")
     add("--q", type=float, help="the shear parameter (default: 1.5)")
@@ -68,14 +90,25 @@ def run(options: argparse.Namespace) -> None:
     """Solve each input in turn, and stop at the first that fails."""
     if options.order is not None and options.method != "sweep":
         raise ValueError("--order needs --method sweep")
+    if (options.trim or 0) < 0:
+        raise ValueError(f"--trim must be at least 0, got {options.trim}")
     jobs = _plan_outputs(options)
     solvers: dict[tuple[Box, float], Solver] = {}
-    for number, (source, output, plot) in enumerate(jobs, 1):
-        print(f"[{number}/{len(jobs)}] {source}" if jobs[1:] else source, flush=True)
-        try:
-            _solve_file(options, source, output, plot, solvers)
-        except (ValueError, TypeError, MemoryError) as error:
-            raise ValueError(f"{source}: {error}") from None
+    has_bar = len(jobs) > 1 and sys.stderr.isatty()
+    with tqdm(jobs, unit="file", disable=not has_bar, leave=False) as bar:
+        for number, (source, output, plot) in enumerate(bar, 1):
+            _say(f"[{number}/{len(jobs)}] {source}" if jobs[1:] else str(source), indent="")
+            try:
+                _solve_file(options, source, output, plot, solvers)
+            except (ValueError, TypeError, MemoryError, OverflowError) as error:
+                raise ValueError(f"{source}: {error}") from None
+
+
+def _say(*lines: str, indent: str = "  ") -> None:
+    """Print above any progress bar."""
+    for line in lines:
+        tqdm.write(indent + line, file=sys.stdout)
+    sys.stdout.flush()
 
 
 def _plan_outputs(options: argparse.Namespace) -> list[tuple[Path, Path, Path | None]]:
@@ -109,25 +142,6 @@ def _identity(path: Path) -> object:
     return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
 
 
-def _read(source: Path, options: argparse.Namespace) -> Snapshot:
-    snapshot = read_snapshot(source, options.field)
-    shape = snapshot.density.shape
-    if len(shape) not in (2, 3):
-        raise ValueError(f"{snapshot.name} has shape {shape}, but must have 2 or 3 dimensions")
-    usual = "xyz"[: len(shape)]
-    axes, origin = options.axes or usual, "from --axes" if options.axes else "assumed"
-    if snapshot.from_simulation:
-        if options.axes:
-            raise ValueError("--axes is for plain arrays; this file gives its own order")
-        origin = "from the file"
-    if len(axes) != len(shape):
-        raise ValueError(f"--axes {axes} does not fit {snapshot.name}, which has shape {shape}")
-    snapshot.density = snapshot.density.transpose([axes.index(axis) for axis in usual])
-    cells = " x ".join(map(str, snapshot.density.shape))
-    print(f"  density = {snapshot.name}, {cells} cells, axes {axes} ({origin})")
-    return snapshot
-
-
 def _solve_file(
     options: argparse.Namespace,
     source: Path,
@@ -135,9 +149,13 @@ def _solve_file(
     plot: Path | None,
     solvers: dict[tuple[Box, float], Solver],
 ) -> None:
-    snapshot = _read(source, options)
+    snapshot = read_snapshot(source, options.field)
+    try:
+        _say(arrange(snapshot, options))
+    finally:  # a note may be the clue to an error
+        _say(*(f"note: {note}" for note in snapshot.notes))
     values, report = settle(options, snapshot)
-    print("\n".join(report), flush=True)
+    _say(*report)
     rho, t, gravity = snapshot.density, values.pop("time"), values.pop("G")
     box = Box(rho.shape, **values)
     method = Sweep(options.order or 6) if options.method == "sweep" else options.method
@@ -154,18 +172,23 @@ def _solve_file(
     else:
         fields = {"phi": solver.potential(rho, t)}
     seconds = time.perf_counter() - start
+    if not all(np.isfinite([f.min(), f.max()]).all() for f in fields.values()):
+        raise ValueError("the result overflows; check the size, G and the density's units")
     if options.acceleration and options.method != "lattice" and roughness(rho) > ROUGH:
-        print(
-            "  note: the density changes within a cell or two, and there this method's "
+        _say(
+            "note: the density changes within a cell or two, and there this method's "
             "acceleration rings and can point the wrong way; use --method lattice"
         )
     parameters = _parameters(options, box, t, gravity)
     with contextlib.ExitStack() as drafts:
         write_result(drafts.enter_context(atomically(output)), fields, parameters)
         if plot:
-            panels = {"density ρ": rho, "potential Φ": fields["phi"]}
+            panels = {
+                "density ρ" if rho.ndim == 3 else "surface density Σ": rho,
+                "potential Φ": fields["phi"],
+            }
             plot_cuts(drafts.enter_context(atomically(plot)), box, panels, f"t = {t:g}")
-    print(f"  solved by {parameters['method']} in {seconds:.3g} s; wrote {output}", flush=True)
+    _say(f"solved by {parameters['method']} in {seconds:.3g} s; wrote {output}")
 
 
 def _parameters(options: argparse.Namespace, box: Box, t: float, gravity: float) -> dict[str, Any]:

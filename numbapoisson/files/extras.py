@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-_EXTRAS = {"h5py": "hdf5", "matplotlib": "plot"}
+_EXTRAS = {"h5py": "hdf5", "matplotlib": "plot", "xarray": "netcdf"}
 
 
 def require(module: str) -> Any:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +16,50 @@ from .extras import require
 from .read_hdf5 import read_hdf5
 from .read_numpy import read_npy, read_npz
 from .read_vtk import read_vtk
-from .snapshot import FORMAT_VERSION, Snapshot
+from .snapshot import Snapshot, take_exponential
+from .stored import FORMAT_VERSION
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
-_READERS = {b"\x93NUMPY": read_npy, b"PK": read_npz, b"\x89HDF": read_hdf5, b"# vtk": read_vtk}
+_HDF5 = b"\x89HDF"
+_READERS = {b"\x93NUMPY": read_npy, b"PK": read_npz, _HDF5: read_hdf5, b"# vtk": read_vtk}
+_REFUSALS = {
+    b"\x80": "a pickle, which is unsafe to load; save it with numpy.save",
+    b"CDF": "classic netCDF; save it as netCDF-4, which is HDF5",
+    b"MATLAB 5": "an old MATLAB file; save it with -v7.3, which is HDF5",
+    b"\x1f\x8b": "compressed; unpack it with gunzip",
+    b"<?xml": "XML; give the HDF5 file that an .xmf describes, or save VTK in the legacy format",
+    b"<VTKFile": "XML; save VTK in the legacy format",
+    b"Athena b": "AthenaK's binary format; convert it to .athdf",
+}
 
 
 def read_snapshot(path: Path, field: str | None) -> Snapshot:
     """Read `path` by what it holds, whatever it is called."""
+    snapshot = _reader(path)(path, field)
+    take_exponential(snapshot)
+    return snapshot
+
+
+def _reader(path: Path) -> Callable[[Path, str | None], Snapshot]:
     if path.exists() and not path.is_file():
         raise ValueError("it is not a regular file")
     with path.open("rb") as stream:
-        start = stream.read(8)
-    for magic, reader in _READERS.items():
+        start = stream.read(16).removeprefix(codecs.BOM_UTF8)
+        for magic, reader in _READERS.items():
+            if start.startswith(magic) or (reader is read_vtk and start.lower().startswith(magic)):
+                return reader
+        # HDF5 may begin after a user block of 512 bytes times a power of two, as MATLAB's does.
+        for power in range(9, path.stat().st_size.bit_length()):
+            stream.seek(2**power)
+            if stream.read(len(_HDF5)) == _HDF5:
+                return read_hdf5
+    for magic, what in _REFUSALS.items():
         if start.startswith(magic):
-            return reader(path, field)
-    if start.startswith(b"\x80"):
-        raise ValueError("it is a pickle, which is unsafe to load; save it with numpy.save")
+            raise ValueError(f"it is {what}")
     if len(start) < 8:
         raise ValueError("it is empty or truncated")
-    if path.suffix.lower() in HDF5_SUFFIXES:  # a user block may come before the signature
-        return read_hdf5(path, field)
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise ValueError("it is UTF-16 text; if it is VTK, save it as ASCII")
     raise ValueError("it is not a .npy, .npz, HDF5, .athdf or legacy VTK file")
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import io
+import lzma
 import math
 import tokenize
+import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -13,17 +16,27 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .snapshot import METADATA_NAMES, Snapshot, pick_field, require_fits, stored_parameters
+from .snapshot import Snapshot, looks_like_density, pick_field, require_fits
+from .stored import add_parameters, is_parameter
+
+_LONGEST_HEADER = 2**14
+_ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError)
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    # From a copy of the start, so that a damaged length cannot ask for gigabytes.
+    start = io.BytesIO(stream.read(_LONGEST_HEADER))
     try:
-        first = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-            stream
-        )
+        first = npy.read_magic(start) == (1, 0)
+        read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):  # about Python 2's and odd spellings
+            shape, _, dtype = read(start)
+        stream.seek(start.tell())
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
-        raise ValueError(f"the array's header is truncated or damaged: {error}") from None
+        cause = " ".join(str(error).split())[:200]
+        raise ValueError(f"the array's header is truncated or damaged: {cause}") from None
+    if min(shape, default=0) < 0 or max(shape, default=0) > 2**48:
+        raise ValueError(f"the header claims the shape {shape}")
     return shape, dtype
 
 
@@ -36,7 +49,8 @@ def _array(stream: IO[bytes], stored_bytes: int) -> NDArray[Any]:
         raise ValueError(f"truncated: the header claims {claimed} bytes, but {present} follow")
     require_fits(shape, dtype.itemsize)
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    with warnings.catch_warnings(action="ignore"):
+        return npy.read_array(stream, allow_pickle=False)
 
 
 def read_npy(path: Path, field: str | None) -> Snapshot:
@@ -61,11 +75,10 @@ def read_npz(path: Path, field: str | None) -> Snapshot:
 
             name = pick_field(field, members, alone=list(filter(is_grid, members)))
             density = read(name)
-            stored = {
-                n.lower(): read(n)
-                for n in members
-                if n.lower() in METADATA_NAMES and not is_grid(n)
-            }
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+            stored = {n: read(n) for n in members if is_parameter(n) and not is_grid(n)}
+    except _ARCHIVE_FAULTS as error:
         raise ValueError(f"the .npz archive is truncated or damaged: {error}") from None
-    return Snapshot(density, name, stored_parameters(stored, density.ndim))
+    snapshot = Snapshot(density, name)
+    if field is None and not looks_like_density(name):
+        snapshot.notes.append(f"{name} is taken as the density, because it is the only grid")
+    return add_parameters(snapshot, stored)

@@ -5,43 +5,88 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.buffers import available_memory
 
-#: Of the files that we write. Add keys freely; raise it only if a key changes its meaning.
-FORMAT_VERSION = 1
-
 _DENSITY_NAMES = ("rho", "density", "dens")
-_SCALARS = ("lx", "ly", "lz", "time", "t", "omega", "q", "g", "four_pi_g", "format_version")
-METADATA_NAMES = (*_SCALARS, "size", "center", "vertical")
+_LOGARITHM = "lnrho"
+
+
+class Extent(NamedTuple):
+    """Where the cells of one axis lie. `size` is negative if they are stored from the top down."""
+
+    size: float
+    center: float
 
 
 @dataclass
 class Snapshot:
-    """A density, and those of size, center, time, omega, q, G and vertical that its file has."""
+    """A density, and whatever its file says about it."""
 
     density: NDArray[Any]
     name: str
+    #: Any of size, center, time, omega, q, G and vertical.
     parameters: dict[str, Any] = field(default_factory=dict)
-    from_simulation: bool = False  # its axes are known, and it may shear without saying so
+    #: The axes of `density`, such as "zyx", if the file tells. A simulation's may be a run's first
+    #: two, which it calls "xy" even if the second is vertical.
+    axes: str | None = None
+    #: The grid on each of `axes`, where the file has coordinates.
+    extents: dict[str, Extent] = field(default_factory=dict)
+    #: It may shear without saying so. Its `axes` leave out those that the run does not have.
+    from_simulation: bool = False
+    #: The file is a set of plain arrays too, so `--axes` may repeat their order.
+    takes_axes: bool = True
+    #: The order to assume where the format has a habit, but the file does not tell.
+    usual_axes: str | None = None
+    #: Ghost layers that the file marked, and that `density` no longer has.
+    marked_ghosts: int = 0
+    #: The box's length on any axis for which a user stored one.
+    lengths: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _last_part(name: str) -> str:
+    return name.rpartition("/")[2].lower()
+
+
+def looks_like_density(name: str) -> bool:
+    """Whether a field of this name would be picked by default."""
+    return _last_part(name) in (*_DENSITY_NAMES, _LOGARITHM)
 
 
 def pick_field(wanted: str | None, present: Collection[str], *, alone: Sequence[str] = ()) -> str:
     """`wanted`, or by default a usual name for the density, or the one grid that is `alone`."""
     if wanted is None:
-        usual = [n for n in present if n.rpartition("/")[2].lower() in _DENSITY_NAMES]
+        usual = [n for n in present if _last_part(n) in _DENSITY_NAMES]
+        usual = usual or [n for n in present if _last_part(n) == _LOGARITHM]
         if len(usual) == 1 or "rho" in usual:
             return "rho" if "rho" in usual else usual[0]
         if len(alone) == 1 and alone[0] != "phi":
             return alone[0]
-    elif wanted.lstrip("/") in present:
-        return wanted.lstrip("/")
+    else:
+        if wanted.lstrip("/") in present:
+            return wanted.lstrip("/")
+        endings = [name for name in present if name.endswith(f"/{wanted}")]
+        if len(endings) == 1:
+            return endings[0]
     problem = "no single density field" if wanted is None else f"no field {wanted!r}"
-    raise ValueError(f"{problem}; choose with --field from: {', '.join(present) or '(none)'}")
+    names = ", ".join(name if name.isprintable() else ascii(name) for name in present)
+    names = names if len(names) < 300 else f"{names[:300]}..."
+    raise ValueError(f"{problem}; choose with --field from: {names or '(none)'}")
+
+
+def take_exponential(snapshot: Snapshot) -> None:
+    """Turn Pencil's ln ρ into ρ, in whichever format it came."""
+    density = snapshot.density
+    if _last_part(snapshot.name) == _LOGARITHM and density.dtype.kind in "fiu":
+        in_place = density.dtype.kind == "f" and density.flags.writeable
+        with np.errstate(over="ignore"):  # the solve reports the infinity
+            snapshot.density = np.exp(density, out=density if in_place else None)
+        snapshot.name = f"exp({snapshot.name})"
 
 
 def require_fits(shape: Sequence[int], itemsize: int) -> None:
@@ -54,54 +99,54 @@ def require_fits(shape: Sequence[int], itemsize: int) -> None:
         )
 
 
-def require_uniform(faces: NDArray[Any], spacing: float) -> None:
-    """Refuse cell faces that are not `spacing` apart along the last axis, to float32 rounding."""
-    positions = faces.astype(np.float64)
-    if not np.isfinite(positions).all():
-        raise ValueError("the coordinates are damaged: some are not finite")
-    even = positions[..., :1] + spacing * np.arange(positions.shape[-1])
-    if abs(positions - even).max() > 1e-6 * (abs(positions).max() + abs(spacing)):
+def require_uniform(points: NDArray[Any], spacing: float, digits: int = 7) -> None:
+    """Refuse points that are not `spacing` apart along the last axis, to so many `digits`."""
+    with np.errstate(all="ignore"):
+        positions = points.astype(np.float64)
+        even = positions[..., :1] + spacing * np.arange(positions.shape[-1])
+        error, reach = abs(positions - even).max(), abs(positions).max() + abs(spacing)
+    if not np.isfinite(error):
+        raise ValueError("the coordinates must be finite, and some are not")
+    digits = min(digits, 4) if points.dtype == np.float16 else digits
+    if error > 10.0 ** (1 - digits) * reach:
         raise ValueError("the mesh is stretched, and only a uniform one will do")
 
 
-def grid_from_ends(lower: Sequence[float], upper: Sequence[float]) -> dict[str, Any]:
-    """The size and center of a box."""
-    ends = [(float(lo), float(hi)) for lo, hi in zip(lower, upper, strict=True)]
-    return {
-        "size": tuple(hi - lo for lo, hi in ends),
-        "center": tuple((lo + hi) / 2 for lo, hi in ends),
-    }
+def extent_of(points: NDArray[Any], cells: int, digits: int = 7) -> Extent:
+    """From two or more uniform `points`: the faces of the `cells`, or their centres."""
+    first, last = float(points[0]), float(points[-1])
+    require_uniform(points, (last - first) / (len(points) - 1), digits)
+    return Extent((last - first) * (cells / (len(points) - 1)), (first + last) / 2)
+
+
+def simulated(
+    density: NDArray[Any], name: str, extents: Sequence[Extent | None], time: float | None
+) -> Snapshot:
+    """A simulation's [z, y, x] density, with an extent, or None, for each of x, y and z."""
+    known = {axis: extent for axis, extent in zip("xyz", extents, strict=True) if extent}
+    axes = "".join(axis for axis in "zyx" if axis in known)
+    shape = [density.shape["zyx".index(axis)] for axis in axes]
+    parameters = {} if time is None else {"time": time}
+    return Snapshot(density.reshape(shape), name, parameters, axes, known, from_simulation=True)
 
 
 def text(value: Any) -> str:
-    """A string that a file may store as bytes, or in an array."""
+    """A string that a file may store as bytes, padded, or in an array."""
     item = np.asarray(value).item()
-    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
+    return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip("\0 ")
 
 
-def stored_parameters(stored: dict[str, Any], ndim: int) -> dict[str, Any]:
-    """Parameters from a file's entries, keyed by their lower-case `METADATA_NAMES`."""
-    numbers = {name: _numbers(name, stored[name], 1)[0] for name in _SCALARS if name in stored}
-    if numbers.get("format_version", 0) > FORMAT_VERSION:
-        raise ValueError(f"format version {numbers['format_version']:g} needs a newer numbapoisson")
-    found: dict[str, Any] = {name: numbers[name] for name in ("omega", "q") if name in numbers}
-    if "time" in numbers or "t" in numbers:
-        found["time"] = numbers.get("time", numbers.get("t"))
-    if "g" in numbers or "four_pi_g" in numbers:
-        found["G"] = numbers["g"] if "g" in numbers else numbers["four_pi_g"] / (4 * math.pi)
-    lengths = ("lx", "ly", "lz")[:ndim]
-    if all(name in numbers for name in lengths):
-        found["size"] = tuple(numbers[name] for name in lengths)
-    found |= {n: _numbers(n, stored[n], ndim) for n in ("size", "center") if n in stored}
-    if "vertical" in stored:
-        found["vertical"] = text(stored["vertical"])
-    return found
+def number(name: str, value: Any) -> float:
+    """The one real number in the file's entry `name`."""
+    return numbers(name, value, 1)[0]
 
 
-def _numbers(name: str, value: Any, count: int) -> tuple[float, ...]:
+def numbers(name: str, value: Any, *counts: int) -> tuple[float, ...]:
+    """The real numbers in the file's entry `name`, of which there must be one of `counts`."""
     array = np.asarray(value)
-    if array.size != count or array.dtype.kind not in "fiu":
+    if array.size not in counts or array.dtype.kind not in "fiu":
+        wanted = " or ".join(map(str, counts))
         raise ValueError(
-            f"its entry {name!r} must be {count} real number(s), got {array.dtype} {array.shape}"
+            f"its entry {name!r} must be {wanted} real number(s), got {array.dtype} {array.shape}"
         )
     return tuple(map(float, array.flat))

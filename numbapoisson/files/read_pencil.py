@@ -1,0 +1,46 @@
+"""The Pencil Code's HDF5 snapshots: `data/NAME` is [z, y, x], with ghost layers on every axis."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .hdf5_storage import datasets_in, open_dataset, read_part
+from .snapshot import Extent, Snapshot, extent_of, number, pick_field, simulated
+
+
+def is_pencil(file: Any) -> bool:
+    """Whether Pencil wrote the open HDF5 `file`."""
+    return all(name in file for name in ("settings/nghost", "grid/x", "grid/y", "grid/z"))
+
+
+def read_pencil(file: Any, field: str | None) -> Snapshot:
+    """The variable `field` without its ghosts, with the grid and the time."""
+    names = [name for name in datasets_in(file) if name.startswith("data/")]
+    if not names:
+        raise ValueError("this Pencil file has a grid but no data group, and so no density")
+    name = pick_field(field, names)
+    dataset, ghosts = open_dataset(file, name), int(number("nghost", file["settings/nghost"][()]))
+    padded = tuple(len(file[f"grid/{axis}"]) for axis in "zyx")
+    if dataset.shape != padded or not 0 <= 2 * ghosts < min(padded):
+        raise ValueError(
+            f"{name} has shape {dataset.shape}, but the grid has {padded}, with {ghosts} ghosts"
+        )
+    extents = [_extent(file["grid"], axis, ghosts) for axis in "xyz"]
+    density = read_part(dataset, tuple(slice(ghosts, n - ghosts) for n in padded))
+    time = number("time", file["time"][()]) if "time" in file else None
+    snapshot = simulated(density, name, extents, time)
+    snapshot.marked_ghosts = ghosts
+    return snapshot
+
+
+def _extent(grid: Any, axis: str, ghosts: int) -> Extent | None:
+    """An axis that is not periodic has points on its ends, so its cells reach beyond its L."""
+    centres = grid[axis][ghosts : len(grid[axis]) - ghosts]
+    if len(centres) == 1:
+        return None
+    extent = extent_of(centres, len(centres))
+    length = number(f"L{axis}", grid[f"L{axis}"][()]) if f"L{axis}" in grid else math.nan
+    return (
+        extent._replace(size=length) if math.isclose(length, extent.size, rel_tol=1e-6) else extent
+    )
