@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import ShapeError
+from .checks import AXIS_OF_LABEL, ShapeError
 from .layout.regions import Regions
 
 Array = NDArray[Any]
@@ -41,6 +41,11 @@ class Shapes:
         array = real_array(name, rho, shape)
         if array.shape != shape and array.shape != padded:
             raise ShapeError(name, array.shape, shape, padded)
+        if array is not rho:
+            cuts = (
+                slice((m - n) // 2, (m + n) // 2) for m, n in zip(array.shape, shape, strict=True)
+            )
+            require_unmasked(name, rho, tuple(cuts))
         if array.dtype != self.dtype:
             with np.errstate(over="ignore"):  # the solve reports the infinity
                 return array.astype(self.dtype)
@@ -78,18 +83,48 @@ class Shapes:
 
 def real_array(name: str, value: Any, shape: object) -> Array:
     """`value` as an array of real numbers. `shape` is only for the message."""
-    if type(value) is np.ndarray:
-        array = value
-    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked cells; give them a value, as with .filled(0)")
-    else:
+    array = value
+    if type(value) is not np.ndarray:
+        _check_labels(name, value)
         try:
-            array = np.asarray(value)
+            array = np.asarray(getattr(value, "unmasked", value))
         except ValueError as error:
             raise ValueError(f"{name} must be an array of shape {shape}: {error}") from None
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must be an array of real numbers, got dtype {array.dtype}")
     return array
+
+
+def _check_labels(name: str, value: Any) -> None:
+    """xarray and its like name their dimensions, which must then come in our order."""
+    labels = getattr(value, "dims", ())
+    labels = [label for label in labels if isinstance(label, str)] if np.iterable(labels) else []
+    axes = [AXIS_OF_LABEL.get(label.lower(), "") for label in labels]
+    # Unnamed axes count blocks or components, and come first.
+    if axes != sorted(axes) and (all(axes) or sum(map(bool, axes)) > 1):
+        order = ", ".join(repr(label) for _, label in sorted(zip(axes, labels, strict=True)))
+        raise ValueError(
+            f"{name} has the dimensions {tuple(labels)}, but arrays are indexed [x, y, z]; "
+            f"pass {name}.transpose({order})"
+        )
+    if [axis for axis in axes if axis] == ["x", "z"] and len(axes) == 2:
+        raise ValueError(
+            f"{name} has the dimensions {tuple(labels)}, but a 2D field is a sheet in x and y; for "
+            f"an x-z run use Box((nx, 1, nz), ...) and {name}.expand_dims('y', 1)"
+        )
+
+
+def require_unmasked(name: str, value: Any, inside: tuple[slice, ...] = ()) -> None:
+    """Refuse a masked array, NumPy's or astropy's, that hides any of the cells `inside`."""
+    if isinstance(value, (list, tuple)):  # of planes or rows, whose masks NumPy would drop
+        for part in value[inside[0]] if inside else value:
+            if isinstance(part, (int, float)):
+                break
+            require_unmasked(name, part, inside[1:])
+        return
+    mask = getattr(value, "mask", None)
+    if isinstance(mask, (np.ndarray, np.bool_)) and np.asarray(mask)[inside[: mask.ndim]].any():
+        raise ValueError(f"{name} has masked cells; give them a value, as with .filled(0)")
 
 
 def check_output(name: str, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:

@@ -29,7 +29,8 @@ class Box:
 
     Parameters
     ----------
-    shape : cells on each axis. Two entries make a razor-thin sheet.
+    shape : cells on each axis. Two entries make a razor-thin sheet in x and y. An x-z run is
+        (nx, 1, nz), with any Ly.
     size : the lengths (Lx, Ly, Lz).
     center : the middle of the box; the origin by default.
     omega, q : the angular velocity and the shear parameter, of either sign.
@@ -63,7 +64,11 @@ class Box:
             raise ValueError(f"size must be positive on every axis, got {lengths}")
         middle = (0.0,) * len(cells) if center is None else entries("center", center, len(cells))
         if choice("vertical", vertical, ("vacuum", "periodic")) == "periodic" and len(cells) == 2:
-            raise ValueError("vertical='periodic' needs a shape of 3 entries; a sheet is in vacuum")
+            raise ValueError(
+                "vertical='periodic' needs a shape of 3 entries, because 2 make a razor-thin "
+                "sheet in x and y; for an x-z run give the shape (nx, 1, nz), any Ly, and "
+                "ghosts=(g, 0, g) to the solver"
+            )
         vars(self).update(
             shape=cells,
             size=lengths,

@@ -53,6 +53,13 @@ def test_solve_commands(tmp_path):
         )
 
 
+def test_the_manual_launches_ranks_so_that_an_exception_ends_the_job():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    launches = re.findall(r"(?:mpiexec|srun) [^`\n]*python[^`\n]*", manual)
+    assert launches and all("python -m mpi4py" in launch for launch in launches)
+    assert "`workqueue`" in manual and "ghosts=(g, 0, g)" in manual
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):

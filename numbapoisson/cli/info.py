@@ -36,6 +36,9 @@ def run(options: argparse.Namespace) -> None:
         "python": f"{platform.python_version()} on {platform.platform()}",
         **{name: _version(name) for name in _PACKAGES},
         "processor": llvmlite.binding.get_host_cpu_name(),
+        "compiler": "off: NUMBA_DISABLE_JIT is set, so no solver can be made"
+        if numba.config.DISABLE_JIT
+        else "on",
         "threading layer": f"{numba.threading_layer()}, {threads} thread(s)",
         "FFTW": pyfftw.export_wisdom()[0].split()[0].decode().lstrip("("),
         "fast path": "active" if has_fast_path() else "off: transforms go through Python",
@@ -69,6 +72,8 @@ def _mpi_library() -> str:
 
 
 def _cache_folder() -> str:
+    if numba.config.DISABLE_JIT:
+        return "none, with the compiler off"
     folder = sheet_green.stats.cache_path  # type: ignore[attr-defined]
     if folder is None:
         return "none is writeable, so every run compiles; set NUMBA_CACHE_DIR"

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _COMMANDS[options.command][0].run(options)
-    except (ValueError, MemoryError, OSError) as error:
+    except (ValueError, MemoryError, OSError, RuntimeError) as error:
         message = str(error)
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}"

@@ -46,17 +46,43 @@ def padded_copy(table: NDArray[Any], dtype: DTypeLike, fill: float = 0.0) -> NDA
     return rows
 
 
+def _room_in_group(folder: str, limit: str, usage: str, prefix: str) -> int:
+    """A control group's limit less what it uses, not counting the page cache that it can drop."""
+    room = int(Path(folder, limit).read_text())
+    with contextlib.suppress(OSError, ValueError):
+        used = int(Path(folder, usage).read_text())
+        with contextlib.suppress(OSError):
+            stats = dict(
+                line.split() for line in Path(folder, "memory.stat").read_text().splitlines()
+            )
+            used -= sum(
+                int(stats.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive")
+            )
+        room -= max(used, 0)
+    return max(room, 0)
+
+
 def available_memory() -> int:
-    """Bytes that this process can still use: the machine's, or its control group's limit."""
+    """Bytes that this process can still use: of the machine, and of each of its control groups."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with contextlib.suppress(OSError, IndexError):
         rest = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
         limits.append(1024 * int(rest.split()[0]))
-    with contextlib.suppress(OSError, IndexError):
-        group = Path(Path("/proc/self/cgroup").read_text().split("0::")[1].split()[0])
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-                limits.append(int(Path(f"/sys/fs/cgroup{folder}/memory.max").read_text()))
+    with contextlib.suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers:
+                root, names = "", ("memory.max", "memory.current", "")
+            elif "memory" in controllers.split(","):
+                root, names = (
+                    "/memory",
+                    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+                )
+            else:
+                continue
+            for folder in (Path(group), *Path(group).parents):
+                with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(_room_in_group(f"/sys/fs/cgroup{root}{folder}", *names))
     return min(limits)
 
 

@@ -12,7 +12,10 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding
 import numba
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
+
+from .cache import protect
 
 Function = Callable[..., Any]
 
@@ -48,8 +51,7 @@ def _build_stamp() -> str:
 def _compile(decorator: Function, function: Any, variant: str, **options: Any) -> Any:
     """Compile a copy of `function` whose name, and so whose cache file, is its own.
 
-    Numba's cache overlooks options and edits to callees, and processes that add different
-    entries to one index can mix them up. Naming the file after all of these avoids both.
+    Numba's cache overlooks options and edits to callees, so the name holds a hash of both.
     """
     copy = types.FunctionType(
         function.__code__, function.__globals__, function.__name__, function.__defaults__
@@ -57,9 +59,12 @@ def _compile(decorator: Function, function: Any, variant: str, **options: Any) -
     copy.__doc__ = function.__doc__
     copy.__qualname__ = f"{function.__name__}_{digest(_build_stamp() + variant)}"
     try:
-        return decorator(cache=True, **_MATHS, **options)(copy)
+        compiled = decorator(cache=True, **_MATHS, **options)(copy)
     except (RuntimeError, OSError):  # nowhere to write a cache
         return decorator(**_MATHS, **options)(copy)
+    if isinstance(compiled, Dispatcher):
+        protect(compiled)
+    return compiled
 
 
 def serial(function: Function) -> Function:

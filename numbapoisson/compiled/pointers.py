@@ -85,6 +85,26 @@ def peek(typing: Any, address: Any, like: Any) -> Any:
 
 
 @intrinsic
+def word_at(typing: Any, address: Any) -> Any:
+    """The 64-bit integer at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], _WORD.as_pointer()))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def stack_word(typing: Any) -> Any:
+    """The address of a word of zeros that lasts until the caller returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(cgutils.alloca_once_value(builder, _WORD(0)), _WORD)
+
+    return types.int64(), generate
+
+
+@intrinsic
 def poke(typing: Any, address: Any, like: Any, value: Any) -> Any:
     """Write one element to `address`."""
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import pyfftw
 
+from ..compiled.callbacks import guarded
 from ..compiled.decorators import inline
 from ..compiled.pointers import call
 
@@ -74,8 +75,7 @@ def _through_python(plan: Any) -> Executor:
     lock = threading.Lock()
     given, result = plan.input_array, plan.output_array
 
-    @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
-    def callback(_: int, source: int, target: int) -> None:
+    def execute(source: int, target: int) -> None:
         with lock:
             for line in range(len(given)):
                 start = source + line * given.strides[0]
@@ -85,7 +85,8 @@ def _through_python(plan: Any) -> Executor:
                 start = target + line * result.strides[0]
                 ctypes.memmove(start, result[line].ctypes.data, result[line].nbytes)
 
-    return Executor((ctypes.cast(callback, ctypes.c_void_p).value or 0, 0), False, callback)
+    pointers, owners = guarded(execute)
+    return Executor(pointers, False, owners)
 
 
 def executor(plan: Any) -> Executor:

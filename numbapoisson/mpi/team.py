@@ -9,6 +9,7 @@ import numba
 
 from ..checks import whole_number
 from ..compiled.struct import Struct
+from ..compiled.threads import current_threads
 from ..layout.regions import Regions, cells
 from ..layout.tilings import Tiling, check_tiling, region_of, regions_of
 from .calls import new_link
@@ -38,7 +39,7 @@ class Team:
 
     def share(self, cells: int, threads: int | None) -> Share:
         """For a rank that owns `cells`. `threads` is the user's choice, if any."""
-        return Share(threads or int(numba.get_num_threads()), 1.0)
+        return Share(threads or current_threads(), 1.0)
 
     def build(self, make: Callable[[Struct], Result]) -> Result:
         """`make(link)`, with a communicator of its own that lasts until `close`."""

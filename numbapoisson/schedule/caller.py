@@ -176,6 +176,8 @@ def _raise_unless_served(status: int, words: Array) -> None:
         raise RuntimeError(h.BUSY_MESSAGE)
     if status == h.CLOSED:
         raise ValueError(h.CLOSED_MESSAGE)
+    if status == h.INTERRUPTED:
+        raise faults.Interrupt
     report = to_fixed_tuple(words[r.REPORT :], _NUMBERS)
     if report[faults.CODE] < faults.OF_TYPE:
         raise faults.ValueFault(report)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+from numba import types
+
 from ..compiled.clock import COMMUNICATION, IDLE, lap
 from ..compiled.decorators import inner
-from ..compiled.pointers import address_of, array_at, call, peek, swap_if
-from ..compiled.threads import run_workers
+from ..compiled.pointers import address_of, array_at, call, peek, swap_if, word_at
 from . import faults, request, vote
 from . import handle as h
 from .steps import ARGUMENTS, COLLECTIVE, GATE, KERNEL, KIND, PASS, STEP_WORDS, WORKERS
+
+_interrupt_python = types.ExternalFunction("PyErr_SetInterrupt", types.void())
 
 
 def close(handle: int) -> int:
@@ -44,9 +47,11 @@ def _run(program: Any, ask: int, variant: int) -> bool:
                 return False
         elif state.report[faults.CODE] == 0:
             state.tickets[0] = 0
-            threads = program.threads if step[KIND] == PASS else 1
-            workers = array_at(step[WORKERS], (threads,), like)
-            run_workers(step[KERNEL], workers, step[ARGUMENTS], program.pool)
+            if step[KIND] == PASS and program.threads > 1:
+                crew = (step[KERNEL], step[WORKERS], program.threads, step[ARGUMENTS])
+                call(program.launcher[0], (*crew, program.launcher[1]))
+            else:
+                call(step[KERNEL], (word_at(step[WORKERS]), step[ARGUMENTS]))
     return True
 
 
@@ -82,7 +87,14 @@ def _serve(program: Any, words: int, t: float) -> int:
     state.refused = state.preference = 0
     if report[faults.CODE] == 0:
         call(program.accept, (program.door, words, t))
-    if link.error == 0 and _decide(program):
+    interruptions = program.interruptions[0]
+    is_served = link.error == 0 and _decide(program)
+    if program.interruptions[0] != interruptions and is_served:
+        if not has_report:  # Python raises it when the caller returns, and the result is whole
+            _interrupt_python()
+            return h.READY
+        return h.INTERRUPTED
+    if is_served:
         if has_report:
             header[request.RESULT] = peek(address_of(state.result, 0), report)
         return h.READY

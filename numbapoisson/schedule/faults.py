@@ -124,3 +124,7 @@ class MemoryFault(_Fault, MemoryError):
 
 class RuntimeFault(_Fault, RuntimeError):
     """A RuntimeError from compiled code."""
+
+
+class Interrupt(KeyboardInterrupt, Exception):
+    """A KeyboardInterrupt from compiled code, which can raise only an Exception."""

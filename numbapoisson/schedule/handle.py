@@ -11,7 +11,7 @@ OWN_ADDRESS, STATE, DRIVER, PROGRAM, NDIM, ITEMSIZE, SHAPE, GHOSTS = 0, 1, 2, 3,
 HANDLE_WORDS = 12
 
 # The first three are states of a handle, and statuses too. REFUSED comes with a report.
-READY, BUSY, CLOSED, REFUSED = 0, 1, 2, 6
+READY, BUSY, CLOSED, REFUSED, INTERRUPTED = 0, 1, 2, 6, 7
 
 BUSY_MESSAGE = "the solver or mesh is in use by another thread; give each thread its own"
 CLOSED_MESSAGE = (

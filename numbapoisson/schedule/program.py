@@ -10,10 +10,11 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import callbacks
 from ..compiled.clock import STAGES, new_clock
 from ..compiled.decorators import Function, entry
 from ..compiled.struct import Struct
-from ..compiled.threads import pool_state
+from ..compiled.threads import launcher
 from . import driver, faults, request
 from . import handle as h
 from .steps import STEP_WORDS, Step
@@ -53,7 +54,8 @@ class Program:
             usual_ask=usual_ask,
             variant=0,
             threads=threads,
-            pool=pool_state(),
+            launcher=launcher(threads),
+            interruptions=callbacks.interruptions,
             clock=new_clock(),
         )
         self._door = door
@@ -129,6 +131,8 @@ class Program:
                 raise RuntimeError(h.BUSY_MESSAGE)
             if status == h.CLOSED:
                 raise ValueError(h.CLOSED_MESSAGE)
+            if status == h.INTERRUPTED:
+                raise callbacks.interruption()
             if status == h.REFUSED:
                 raise faults.exception_of(self._report) from cause
         finally:

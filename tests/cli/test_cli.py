@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from numbapoisson import Box, Solver, Sweep
+from numbapoisson import Box, Solver, Sweep, jit, kernels
 from numbapoisson.cli import solve as solve_command
-from numbapoisson.cli.main import main
 from numbapoisson.files.formats import read_snapshot
 
+from ..commands import refusal, run, solved
 from ..helpers import error
 from ..snapshots import LOWER, RHO, SIZE, TIME, athdf, vtk
 
@@ -23,19 +23,7 @@ GRID = ["--size", *SIZE, "--time", TIME]
 PNG = b"\x89PNG"
 
 
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(*arguments):
-    return main(list(map(str, arguments)))
-
-
-def solved(source, *flags):
-    assert run("solve", source, "-o", "out.npz", "--omega", 1, *flags) == 0
-    with np.load("out.npz") as file:
-        return dict(file)
+pytestmark = pytest.mark.usefixtures("in_a_new_folder")
 
 
 def hdf5(path, attributes=(), **datasets):
@@ -177,15 +165,6 @@ def unwritten(path):
         file.create_dataset("rho", (9000, 9000, 9000), "f8")
 
 
-def refusal(capsys, *arguments):
-    """Run a command that must fail, with one line and no new file, and return that line."""
-    before = {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
-    assert run("solve", *arguments) == 1
-    assert before == {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
-    (line,) = capsys.readouterr().err.splitlines()
-    return line
-
-
 @pytest.mark.parametrize(
     ("cause", "write", "flags"),
     [
@@ -302,7 +281,7 @@ def test_damaged_vtk_headers_are_refused_or_harmless(content):
         causes = ("truncated", "damaged", "claims", "will do", "must", "--field", "is not a")
         assert any(cause in str(refused) for cause in causes)
     else:
-        assert np.array_equal(density, RHO)
+        assert np.array_equal(density.T, RHO)
 
 
 def test_demo(capsys):
@@ -312,9 +291,28 @@ def test_demo(capsys):
 
 
 def test_info_and_warm(capsys):
-    assert run("info") == run("warm", "--dtype", "float64") == 0
+    assert run("info") == run("warm", "--dtype", "float64", "--only", "solver") == 0
     facts = dict(line.split(":", 1) for line in capsys.readouterr().out.splitlines())
     assert facts["fast path"].strip() == "active"
     assert {"numba", "threading layer", "MPI library", "cache folder", "float64 sweep"} <= set(
         facts
     )
+
+
+def test_warm_covers_jit_and_the_kernels():
+    assert run("warm", "--dtype", "float64", "--only", "jit", "kernels", "--order", "C") == 0
+    for module in (jit, kernels):
+        assert all(getattr(module, name).signatures for name in module.__all__)
+
+
+def test_a_result_file_of_format_1_still_opens():
+    stored = {"lx": 3.0, "ly": 2.0, "lz": 1.0, "omega": 1.0, "q": 1.5, "time": TIME, "G": 2.0}
+    stored |= {"size": SIZE, "center": SIZE, "four_pi_g": 8 * np.pi, "vertical": "vacuum"}
+    stored |= {"format_version": 1, "numbapoisson_version": "0.1.0", "method": "vgf"}
+    np.savez("old.npz", phi=RHO, remap="fourier", **stored)
+    hdf5("old.h5", {"remap": "fourier", **stored}, phi=RHO)
+    for name in ("old.npz", "old.h5"):
+        result = solved(name, "--field=phi")
+        assert all(
+            np.array_equal(result[key], stored[key]) for key in stored if "poisson" not in key
+        )

@@ -45,7 +45,7 @@ def test_a_compiled_time_loop(ranks, library):
 
 
 def test_resources():
-    check(2, "thread_share", "no_pickling_or_allocation", "many_solvers")
+    check(2, "thread_share", "share_of_a_small_cpuset", "no_pickling_or_allocation", "many_solvers")
 
 
 def test_threads_inside_ranks():

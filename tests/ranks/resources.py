@@ -2,12 +2,14 @@
 
 import os
 import tracemalloc
+from unittest import mock
 
 import numba
 import numpy as np
 from mpi4py import MPI
 
 from numbapoisson import Box, Solver
+from numbapoisson.mpi.node import node_share
 
 from .agreement import compare
 
@@ -40,6 +42,19 @@ def thread_share(comm):
         with Solver(box, comm=group) as solver:
             assert 1 <= solver.threads <= max(1, os.cpu_count() // comm.size)
     assert numba.get_num_threads() == cores
+
+
+def share_of_a_small_cpuset(comm):
+    """Four ranks, each alone in its communicator, on eight cores of a larger machine."""
+    for own, launchers, expected in ((8, 8, 2), (8, 32, 8)):
+        with (
+            mock.patch("os.cpu_count", lambda: 64),
+            mock.patch(
+                "os.sched_getaffinity", lambda pid, a=own, b=launchers: range(b if pid else a)
+            ),
+            mock.patch.dict(os.environ, OMPI_COMM_WORLD_LOCAL_SIZE="4"),
+        ):
+            assert node_share(MPI.COMM_SELF, 1)[0] == expected
 
 
 def two_threads_a_rank(comm):

@@ -78,6 +78,7 @@ def test_the_layouts_are_pinned():
     names = "OWN_ADDRESS STATE DRIVER PROGRAM NDIM ITEMSIZE SHAPE GHOSTS HANDLE_WORDS"
     assert numbers(handle, names) == [0, 1, 2, 3, 4, 5, 6, 9, 12]
     assert numbers(handle, "READY BUSY CLOSED NOT_FINITE BAD_TIME NO_WORKSPACE") == [*range(6)]
+    assert numbers(handle, "REFUSED INTERRUPTED") == [6, 7]
     assert numbers(pieces, "ADDRESS LO HI STRIDES PIECE_WORDS") == [0, 1, 4, 7, 10]
     names = "FORMAT_2 FORMAT ASK ROWS OPTIONS RESULT REPORT HEADER_WORDS"
     assert numbers(request, names) == [-2, 0, 1, 2, 3, 7, 8, 160]
@@ -87,6 +88,7 @@ def test_the_layouts_are_pinned():
     names = "CODE ROLE NUMBERS OF_TYPE OF_MEMORY OF_RUNTIME NOT_REAL NOT_WRITEABLE NOT_A_NUMBER"
     assert numbers(faults, names) == [0, 4, 24, 200, 300, 400, 201, 202, 203]
     classes = numbers(faults, "ValueFault TypeFault MemoryFault RuntimeFault")
+    assert issubclass(faults.Interrupt, KeyboardInterrupt)
     assert all(map(issubclass, classes, (ValueError, TypeError, MemoryError, RuntimeError)))
 
 
@@ -110,13 +112,10 @@ def test_every_module_that_a_cache_can_name_is_pinned(tmp_path):
     for name in NAMED_BY_CACHES:
         importlib.import_module(name)
     (tmp_path / "hydro.py").write_text(HYDRO)
-    run_python(
-        SETUP + RUN + "print(hydro.solve.stats.cache_path, file=open('path', 'w'))", tmp_path
-    )
-    folder = (tmp_path / "path").read_text().strip()
+    folder = run_python(SETUP + RUN + "print(hydro.solve.stats.cache_path)", tmp_path)
     named = {
         argument
-        for file in Path(folder).glob("hydro.*.nbc")
+        for file in Path(folder.strip()).glob("hydro.*.nbc")
         for _, argument, _ in pickletools.genops(file.read_bytes())
         if isinstance(argument, str) and argument.startswith("numbapoisson")
     }

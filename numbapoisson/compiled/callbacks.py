@@ -1,0 +1,58 @@
+"""Call Python from compiled code, without losing what a signal raises there.
+
+ctypes drops an exception that leaves a callback, and a signal's handler can raise one even before
+the callback's first line. So compiled code checks that the callback finished, and else counts an
+interruption and calls it again. The driver raises once its run is whole.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+from .decorators import entry
+from .pointers import call, stack_word, swap_if, word_at
+
+#: How often a callback has failed to finish.
+interruptions = np.zeros(1, np.int64)
+_caught: list[BaseException] = []
+_TRIES = 3
+
+
+def interruption() -> BaseException:
+    """What stopped a callback last."""
+    error = _caught[-1] if _caught else KeyboardInterrupt()
+    _caught.clear()
+    return error
+
+
+def _call_until_finished(context: int, first: int, second: int) -> None:
+    finished, counter = stack_word(), word_at(context + 8)
+    for _ in range(_TRIES):
+        call(word_at(context), (first, second, finished))
+        if word_at(finished):
+            return
+        swap_if(counter, word_at(counter), word_at(counter) + 1)
+
+
+def guarded(function: Callable[[int, int], None]) -> tuple[tuple[int, int], object]:
+    """A C function of (context, a, b) that runs `function(a, b)`, its context, and their owner.
+
+    `function` must be safe to start again.
+    """
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64))
+    def callback(first: int, second: int, finished: ctypes.Array[ctypes.c_int64]) -> None:
+        try:
+            function(first, second)
+            finished[0] = 1
+        except BaseException as error:
+            _caught[:] = [error]
+
+    address = ctypes.cast(callback, ctypes.c_void_p).value
+    context = np.array([address, interruptions.ctypes.data], np.int64)
+    caller = entry(_call_until_finished, *[numba.int64] * 3)
+    return (caller.address, context.ctypes.data), (callback, context)

@@ -1,0 +1,113 @@
+"""Forks, shared and full caches, interrupts and control groups."""
+
+import errno
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from numbapoisson.compiled import buffers
+from numbapoisson.compiled.decorators import serial
+
+from ..helpers import run_python
+
+
+def test_a_one_thread_solver_leaves_a_forked_child_free_to_start_threads():
+    run_python("""
+        import os, warnings, numba, numpy as np, pytest
+        from numbapoisson import Box, Solver
+        solver = Solver(Box((8, 8, 8), (1, 1, 1)), threads=1)
+        solver.potential(np.ones((8, 8, 8)))
+        with pytest.raises(ValueError, match="not initialized"):
+            numba.threading_layer()
+        warnings.simplefilter("ignore", DeprecationWarning)
+        if os.fork() == 0:
+            os._exit(int(numba.njit(parallel=True)(lambda n: np.ones(n).sum())(1000) != 1000))
+        assert os.wait()[1] == 0
+    """)
+
+
+def second_element(array):
+    return array[0, 1]
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Each call stands for a new process on one cold cache."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    return lambda: serial(second_element)
+
+
+def test_no_order_of_writes_mixes_signatures(new_kernel, monkeypatch):
+    """Both processes find no index; then the C code and the Fortran index are written last."""
+    arrays, writes = [np.array([[0, 1], [2, 3]], order=order) for order in "CF"], []
+    with monkeypatch.context() as delayed:
+        for name in ("_save_index", "_save_data"):
+            write = getattr(IndexDataCacheFile, name)
+            delayed.setattr(IndexDataCacheFile, name, lambda *a, w=write: writes.append((w, a)))
+        assert [new_kernel()(array) for array in arrays] == [1, 1]
+    for n in (0, 2, 3, 1):
+        writes[n][0](*writes[n][1])
+    later = new_kernel()
+    assert [later(array) for array in arrays] == [1, 1] and not later.stats.cache_misses
+
+
+def test_a_kernel_compiles_and_carries_on_when_the_disk_is_full(new_kernel, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
+    assert new_kernel()(np.array([[0, 1]])) == 1
+
+
+def test_an_interrupt_on_the_fallback_is_raised():
+    run_python("""
+        import signal, warnings, numpy as np, pytest
+        from numbapoisson import Box, Solver, jit
+        from numbapoisson.fft import execute
+        execute._declaration = lambda: ""
+        warnings.simplefilter("ignore")
+        solver, rho = Solver(Box((8, 8, 8), (1, 1, 1)), threads=1), np.random.rand(8, 8, 8)
+        expected, copy = jit.potential(solver.handle, rho, 0.0, 0 * rho), execute.ctypes.memmove
+        def press_ctrl_c_once(*arguments):
+            execute.ctypes.memmove = copy
+            signal.raise_signal(signal.SIGINT)
+        compiled = lambda rho: jit.potential(solver.handle, rho, 0.0, 0 * rho)
+        for solve in (solver.potential, compiled):
+            execute.ctypes.memmove = press_ctrl_c_once
+            with pytest.raises(KeyboardInterrupt):
+                solve(rho)
+            assert np.array_equal(solve(rho), expected)
+    """)
+
+
+V1, V2 = "/sys/fs/cgroup/memory/job/memory.", "/sys/fs/cgroup/job/memory."
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "room"),
+    [
+        (
+            "4:cpu,memory:/job/step\n0::/",
+            {V1 + "limit_in_bytes": 900, V1 + "usage_in_bytes": 200},
+            700,
+        ),
+        ("0::/job/step", {V2 + "max": 900, V2 + "current": 850}, 50),
+        ("0::/job", {V2 + "max": 900, V2 + "current": 850, V2 + "stat": "inactive_file 300"}, 350),
+    ],
+)
+def test_control_groups_count_with_what_they_already_use(monkeypatch, groups, files, room):
+    def read(path):
+        if str(path) not in (known := {"/proc/self/cgroup": groups, **files}):
+            raise FileNotFoundError(path)
+        return str(known[str(path)])
+
+    with monkeypatch.context() as mocked:
+        mocked.setattr(Path, "read_text", read)
+        assert buffers.available_memory() == room
+
+
+def test_info_reports_that_the_compiler_is_off():
+    code = "from numbapoisson.cli.main import main; assert main(['info']) == 0"
+    assert "NUMBA_DISABLE_JIT is set" in run_python(code, NUMBA_DISABLE_JIT=1)
