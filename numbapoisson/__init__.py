@@ -2,6 +2,7 @@
 
 from . import analytic, jit, kernels
 from .box import Box
+from .mesh import Mesh
 from .solver import Solver
 from .vertical.lattice import Lattice
 from .vertical.sasha import SASHA
@@ -9,4 +10,15 @@ from .vertical.sweep import Sweep
 from .vertical.vgf import VGF
 
 __version__ = "0.1.0"
-__all__ = ["SASHA", "VGF", "Box", "Lattice", "Solver", "Sweep", "analytic", "jit", "kernels"]
+__all__ = [
+    "SASHA",
+    "VGF",
+    "Box",
+    "Lattice",
+    "Mesh",
+    "Solver",
+    "Sweep",
+    "analytic",
+    "jit",
+    "kernels",
+]

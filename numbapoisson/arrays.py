@@ -51,6 +51,20 @@ class Shapes:
                 return array.astype(self.dtype)
         return array
 
+    def state(self, field: Any) -> Field:
+        """A `field`, of one variable or several, that is changed in place."""
+        if not self.listed:
+            return self._state("field", field)
+        if self.is_stack("field", field, self.padded):
+            return self._state("field", field)
+        return [self._state(f"field[{n}]", array) for n, array in enumerate(field)]
+
+    def _state(self, name: str, field: Any) -> Array:
+        array = writeable(name, field)
+        if array.dtype != self.dtype:
+            raise TypeError(f"{name} must have the mesh's dtype, {self.dtype}, got {array.dtype}")
+        return array
+
     def is_stack(self, name: str, field: Any, shapes: Sequence[Shape]) -> bool:
         """Whether a `field` on listed blocks is one array for all; else it is one array each."""
         wanted = f"{name} must be a list of {len(shapes)} arrays, one a block"
@@ -127,6 +141,21 @@ def require_unmasked(name: str, value: Any, inside: tuple[slice, ...] = ()) -> N
         raise ValueError(f"{name} has masked cells; give them a value, as with .filled(0)")
 
 
+def writeable(name: str, value: Any) -> Array:
+    """`value`, which must be an array that can be changed in place."""
+    if not isinstance(value, np.ndarray):
+        raise TypeError(
+            f"{name} is changed in place, so it must be a NumPy array, got {type(value).__name__}"
+        )
+    if not value.flags.writeable:
+        raise ValueError(f"{name} must be writeable, got a read-only array")
+    if value.ndim > 5:
+        raise ValueError(f"{name} has {value.ndim} dimensions, which is too many")
+    if type(value) is not np.ndarray:
+        require_unmasked(name, value)
+    return value
+
+
 def check_output(name: str, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:
     """`out`, which must be an array that can take a result of this `shape` and `dtype`."""
     if not isinstance(out, np.ndarray):
@@ -140,7 +169,7 @@ def check_output(name: str, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Arr
     return out
 
 
-def check_apart(given: Any, outputs: Sequence[Field]) -> None:
+def check_apart(given: Any, outputs: Sequence[Field], name: str = "out") -> None:
     """Refuse `outputs` that share memory with each other, or with the field that was `given`."""
     read = given if isinstance(given, (list, tuple)) else [given]
     written = [a for out in outputs for a in (out if isinstance(out, list) else (out,))]
@@ -150,7 +179,7 @@ def check_apart(given: Any, outputs: Sequence[Field]) -> None:
     else:
         pairs = _suspects(arrays, len(written))
     if any(np.shares_memory(arrays[a], arrays[b]) for a, b in pairs):
-        raise ValueError("out must not share memory with rho or with another output")
+        raise ValueError(f"{name} must not share memory with the input or with another output")
 
 
 def _suspects(arrays: list[Array], written: int) -> list[tuple[int, int]]:

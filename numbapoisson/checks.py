@@ -68,6 +68,18 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return str(value)
 
 
+def precision(dtype: Any) -> np.dtype[Any]:
+    """`dtype`, which must be float64 or float32."""
+    wanted = f"dtype must be float64 or float32, got {dtype!r}"
+    try:
+        parsed: np.dtype[Any] = np.dtype(dtype)
+    except TypeError:
+        raise TypeError(wanted) from None
+    if parsed not in (np.float64, np.float32):
+        raise ValueError(wanted)
+    return parsed
+
+
 class ShapeError(ValueError):
     """An array of the wrong shape. Compiled code raises it too, so it writes its own message."""
 

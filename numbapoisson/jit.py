@@ -1,9 +1,9 @@
-"""Whole solves from inside `@njit` code, with no object mode, on one process or under MPI.
+"""The methods of `Solver` and `Mesh` for `@njit` code, with no object mode, under MPI too.
 
-Pass `solver.handle` to your function as an argument. The arrays are those of the `Solver`
+Pass `solver.handle` or `mesh.handle` to your function as an argument. The rest are those of the
 methods of the same names; `out` is required. With `blocks`, each field is one array whose first
 axis counts the blocks, or a tuple or typed list of arrays of one type. Under MPI a bad argument
-on one rank raises on all. A handle whose solver is closed raises.
+on one rank raises on all. A handle whose owner is closed raises.
 """
 
 from __future__ import annotations
@@ -20,7 +20,14 @@ from .schedule import caller
 from .schedule import handle as h
 from .schedule import request as r
 
-__all__ = ["acceleration", "potential", "potential_and_acceleration", "stress"]
+__all__ = [
+    "acceleration",
+    "advect",
+    "fill_ghosts",
+    "potential",
+    "potential_and_acceleration",
+    "stress",
+]
 
 Array = NDArray[Any]
 
@@ -84,3 +91,50 @@ def potential_and_acceleration(handle: Array, rho: Any, t: float, out: Any) -> A
 def stress(handle: Array, rho: Any, t: float) -> float:
     """The gravitational stress g_x g_y / 4πG, averaged over the whole box, on every rank."""
     return float(_ask_solver(caller.check_handle(handle), r.STRESS, rho, t, ((), ())))
+
+
+@shared
+def _remap_code(remap: Any) -> int:
+    return 0 if remap == "fourier" else 1 if remap == "linear" else 2 if remap == "limited" else -1
+
+
+@shared
+def _rule_code(rule: Any) -> int:
+    if rule is None:
+        return 2
+    return 0 if rule == "copy" else 1 if rule == "gradient" else -1
+
+
+def _ask_mesh(handle: Array, ask: int, field: Any, t: float, options: Any) -> Any:
+    """Change `field` in place. It exists only in compiled code."""
+
+
+@overload(_ask_mesh)
+def _ask_mesh_for_types(handle, ask, field, t, options):  # type: ignore[no-untyped-def]
+    fault = caller.output_fault(field, r.FIELD) or caller.number_fault(t)
+    if fault:
+        return lambda handle, ask, field, t, options: caller.send_fault(handle, fault)
+
+    def change(handle, ask, field, t, options):  # type: ignore[no-untyped-def]
+        words = caller.new_request(ask, caller.count(field))
+        words[r.OPTIONS], words[r.OPTIONS + 1] = options
+        caller.add_rows(words, r.FIELD, field)
+        return caller.send(handle, words, np.float64(t), field)
+
+    return change
+
+
+@serial
+def fill_ghosts(
+    handle: Array, field: Any, t: float, remap: str = "fourier", rule: str | None = "copy"
+) -> None:
+    """Fill every ghost of `field` in place, as `Mesh.fill_ghosts` does."""
+    options = _remap_code(remap), _rule_code(rule)
+    _ask_mesh(caller.check_handle(handle), r.FILL_GHOSTS, field, t, options)
+
+
+@serial
+def advect(handle: Array, field: Any, dt: float, remap: str = "fourier") -> None:
+    """Turn f(x, y) into f(x, y + q Ω x dt) in place, as `Mesh.advect` does."""
+    ask = r.ADVECT_ROWS if remap == "fourier" else r.ADVECT
+    _ask_mesh(caller.check_handle(handle), ask, field, dt, (_remap_code(remap), 0))

@@ -173,7 +173,19 @@ def test_many_solves_and_many_solvers_keep_nothing():
 
 def test_imports_point_down():
     order = ["checks", "box", "analytic", "compiled", "layout", "mpi", "schedule", "fft"]
-    order += ["kernels", "vertical", "pipeline", "arrays", "owner", "jit", "solver", "__init__"]
+    order += [
+        "kernels",
+        "vertical",
+        "pipeline",
+        "exchange",
+        "particles",
+        "arrays",
+        "owner",
+        "jit",
+        "solver",
+        "mesh",
+        "__init__",
+    ]
     order += ["files", "cli", "__main__"]
     for path in (ROOT / "numbapoisson").rglob("*.py"):
         parts = path.relative_to(ROOT / "numbapoisson").with_suffix("").parts

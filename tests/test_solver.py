@@ -23,6 +23,7 @@ def test_the_public_names():
         "VGF",
         "Box",
         "Lattice",
+        "Mesh",
         "Solver",
         "Sweep",
         "analytic",

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from .decorators import entry
-from .pointers import call, stack_word, swap_if, word_at
+from .pointers import call, stack_words, swap_if, word_at
 
 #: How often a callback has failed to finish.
 interruptions = np.zeros(1, np.int64)
@@ -30,7 +30,7 @@ def interruption() -> BaseException:
 
 
 def _call_until_finished(context: int, first: int, second: int) -> None:
-    finished, counter = stack_word(), word_at(context + 8)
+    finished, counter = stack_words(1), word_at(context + 8)
     for _ in range(_TRIES):
         call(word_at(context), (first, second, finished))
         if word_at(finished):
@@ -38,10 +38,10 @@ def _call_until_finished(context: int, first: int, second: int) -> None:
         swap_if(counter, word_at(counter), word_at(counter) + 1)
 
 
-def guarded(function: Callable[[int, int], None]) -> tuple[tuple[int, int], object]:
-    """A C function of (context, a, b) that runs `function(a, b)`, its context, and their owner.
+def unguarded(function: Callable[[int, int], None]) -> tuple[int, object]:
+    """The address of a C function of (a, b, finished), and its owner.
 
-    `function` must be safe to start again.
+    It runs `function(a, b)`, and then sets the word at `finished`.
     """
 
     @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64))
@@ -52,7 +52,15 @@ def guarded(function: Callable[[int, int], None]) -> tuple[tuple[int, int], obje
         except BaseException as error:
             _caught[:] = [error]
 
-    address = ctypes.cast(callback, ctypes.c_void_p).value
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0, callback
+
+
+def guarded(function: Callable[[int, int], None]) -> tuple[tuple[int, int], object]:
+    """A C function of (context, a, b) that runs `function(a, b)`, its context, and their owner.
+
+    `function` must be safe to start again.
+    """
+    address, callback = unguarded(function)
     context = np.array([address, interruptions.ctypes.data], np.int64)
     caller = entry(_call_until_finished, *[numba.int64] * 3)
     return (caller.address, context.ctypes.data), (callback, context)

@@ -94,14 +94,15 @@ def word_at(typing: Any, address: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@intrinsic
-def stack_word(typing: Any) -> Any:
-    """The address of a word of zeros that lasts until the caller returns."""
+@intrinsic(prefer_literal=True)
+def stack_words(typing: Any, count: Any) -> Any:
+    """The address of a constant `count` of zero words, which last until the caller returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(cgutils.alloca_once_value(builder, _WORD(0)), _WORD)
+        words = ir.ArrayType(_WORD, count.literal_value)(None)
+        return builder.ptrtoint(cgutils.alloca_once_value(builder, words), _WORD)
 
-    return types.int64(), generate
+    return (types.int64(count), generate) if hasattr(count, "literal_value") else None
 
 
 @intrinsic

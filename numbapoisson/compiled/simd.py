@@ -139,6 +139,20 @@ def product(a: Any, b: Any) -> Any:
     return a * _real_parts(b) + times_i(a) * _imaginary_parts(b)
 
 
+def _choice(comparison: str) -> Any:
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *arguments), *arguments)
+
+        return a(a, a), generate
+
+    return intrinsic(choose)
+
+
+#: The lesser and the greater of each pair of reals.
+minimum, maximum = _choice("<"), _choice(">")
+
+
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:

@@ -52,11 +52,12 @@ class Struct:
 
     address: int
     type: StructType
+    words: Any
 
     def __init__(self, **members: Any) -> None:
         kind = _struct_type(tuple((name, _kind_of(value)) for name, value in members.items()))
         words = np.zeros(kind.size, np.int64)
-        vars(self).update(type=kind, address=words.ctypes.data, _words=words)
+        vars(self).update(type=kind, address=words.ctypes.data, words=words)
         for name, value in members.items():
             setattr(self, name, value)
 
@@ -73,15 +74,15 @@ class Struct:
         elif isinstance(self.type.members[name], types.Float):
             words = (np.float64(value).view(np.int64),)
         else:
-            self._words[offset] = value
+            self.words[offset] = value
             return
-        self._words[offset : offset + len(words)] = words
+        self.words[offset : offset + len(words)] = words
         vars(self)[name] = value
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.type.offsets:
             raise AttributeError(name)
-        return int(self._words[self.type.offsets[name]])
+        return int(self.words[self.type.offsets[name]])
 
 
 def _kind_of(value: Any) -> Any:

@@ -8,8 +8,6 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from ..compiled.decorators import shared
-
 
 def as_3d(field: Any) -> Any:
     """A 2D field as a view with one cell in z, and a 3D field as it is."""
@@ -42,9 +40,23 @@ def _holds_floats(array):  # type: ignore[no-untyped-def]
     return lambda array: answer
 
 
-@shared
-def starts_inside(array: Any, other: Any) -> bool:
-    """Whether `array` begins where `other` does, or within a contiguous `other`."""
-    distance = np.int64(array.ctypes.data) - np.int64(other.ctypes.data)
-    dense = other.flags.c_contiguous or other.flags.f_contiguous
-    return bool(0 <= distance < (other.nbytes if dense else 1))
+def same_dtype(first: Any, second: Any) -> bool:
+    """Whether two arrays hold numbers of one type."""
+    return bool(first.dtype == second.dtype)
+
+
+@overload(same_dtype)
+def _same_dtype(first, second):  # type: ignore[no-untyped-def]
+    answer = first.dtype == second.dtype
+    return lambda first, second: answer
+
+
+def is_writeable(array: Any) -> bool:
+    """Whether `array` may be written, which matters where that is done by address."""
+    return bool(array.flags.writeable)
+
+
+@overload(is_writeable)
+def _is_writeable(array):  # type: ignore[no-untyped-def]
+    answer = array.mutable
+    return lambda array: answer

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ..compiled.decorators import inline, parallel, serial, shared
 from .arguments import as_3d, holds_floats
-from .shear import remap_code, shift_plane
+from .row_job import find_shifter
+from .shear import new_shift, remap_code, run_shift
 
 _GRADIENT, _COPY, _PERIODIC = range(3)
 
@@ -52,6 +53,15 @@ def _rule_code(rule: str) -> int:
     raise ValueError("rule must be one of 'gradient', 'copy', 'periodic'")
 
 
+@shared
+def _shift_layer(shifter: Any, cells: Any, ghosts: Any, i: int, shift: float, remap: int) -> int:
+    """Fill the ghost row `i`, counted from the first cell, from its sheared image."""
+    gx, rows = ghosts[0], cells[:, ghosts[1] : cells.shape[1] - ghosts[1]]
+    turns, inside = divmod(i, len(cells) - 2 * gx)
+    source, target = rows[gx + inside : gx + inside + 1], rows[gx + i : gx + i + 1]
+    return run_shift(shifter, new_shift(source, (turns * shift,), remap, target), 0, 1)
+
+
 def _fill_shear_ghosts(
     field: NDArray[Any], ghosts: tuple[int, int], shift: float, remap: str = "fourier"
 ) -> None:
@@ -60,6 +70,9 @@ def _fill_shear_ghosts(
     `field` is [x, y] or [x, y, z] with `ghosts` = (gx, gy) layers on each side. y is periodic,
     and f[i + nx, j] = f[i, j + shift], where shift = `box.shear_offset(t)` / dy. For `remap`
     see `shift_rows`. A y velocity must be given less the background flow.
+
+    `field` must be the whole box in x and y. On a block that is cut in either, the ghosts are
+    wrong: use `Mesh.fill_ghosts` there.
     """
     cells, code = as_3d(field), remap_code(remap)
     gx, gy = ghosts
@@ -68,11 +81,13 @@ def _fill_shear_ghosts(
     if not math.isfinite(shift):
         raise ValueError("shift must be finite")
     nx, ny = cells.shape[0] - 2 * gx, cells.shape[1] - 2 * gy
+    (function, context), failures = find_shifter(ny, cells.itemsize), 0
     for ghost in prange(2 * gx):
-        layer = int(ghost)
+        layer = np.int64(ghost)
         i = layer - gx if layer < gx else nx + layer - gx
-        source, target = cells[gx + i % nx, gy : gy + ny], cells[gx + i, gy : gy + ny]
-        shift_plane(source, (i // nx) * np.float64(shift), code, target)
+        failures += _shift_layer((function, context), cells, (gx, gy), i, np.float64(shift), code)
+    if failures:
+        raise MemoryError("there was no memory for the rows of the shift")
     for row in prange(len(cells)):
         for j in range(gy):
             for k in range(cells.shape[2]):
@@ -85,6 +100,7 @@ def _fill_vertical_ghosts(field: NDArray[Any], ghosts: int, rule: str = "gradien
 
     `rule` is "gradient" (continue the last gradient), "copy" (repeat the last cell) or
     "periodic". With `fill_shear_ghosts`, before or after, it fills edges and corners too.
+    `field` must have whole columns; on blocks use `Mesh.fill_ghosts`.
     """
     cells, code = as_3d(field), _rule_code(rule)
     _check_layers(cells, 2, ghosts)

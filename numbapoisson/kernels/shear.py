@@ -12,9 +12,14 @@ from numpy.typing import NDArray
 from ..box import reduce_offset
 from ..checks import ShapeError
 from ..compiled.decorators import inline, parallel, serial, shared
-from .arguments import as_3d, holds_floats
+from ..compiled.pointers import call_for_status
+from ..layout.names import X, Y, Z
+from ..layout.pieces import ADDRESS, COMPONENT_STRIDE, HI, STRIDES
+from . import row_job as j
+from .arguments import as_3d, holds_floats, is_writeable, same_dtype
+from .row_job import FOURIER, LIMITED, LINEAR, find_shifter
 
-FOURIER, LINEAR, LIMITED = range(3)
+_PART_CELLS, _MOST_PARTS = 2**16, 256
 
 inline(reduce_offset)
 
@@ -32,13 +37,6 @@ def remap_code(remap: str) -> int:
 
 
 @inline
-def _whole_and_fraction(shift: float, period: int) -> tuple[int, float]:
-    rest = np.fmod(shift, period)
-    whole = math.floor(rest)
-    return whole % period, rest - whole
-
-
-@inline
 def shift_factor(angle: float, shift: float, remap: int) -> complex:
     """What sampling at j + `shift` multiplies the mode exp(i `angle` j) by."""
     if remap == FOURIER:
@@ -53,73 +51,43 @@ def shift_factor(angle: float, shift: float, remap: int) -> complex:
 
 
 @shared
-def _fourier_weights(n: int, fraction: float) -> NDArray[np.float64]:
-    """The periodic sinc: sample j + fraction is the sum of `weights[m]` times sample j + m."""
-    weights = np.zeros(n)
-    sine = math.sin(math.pi * min(fraction, 1.0 - fraction))
-    for m in range(n):
-        nearest = m if 2 * m <= n else m - n  # a small angle keeps its digits
-        angle = math.pi * (fraction - nearest) / n
-        if abs(angle) < 1e-100:
-            weights[:] = 0.0
-            weights[m] = 1.0
-            break
-        divisor = math.sin(angle) if n % 2 else math.tan(angle)
-        weights[m] = (-sine if nearest % 2 else sine) / (n * divisor)
-    return weights
-
-
-@inline
-def _limited_slope(below: float, centre: float, above: float) -> float:
-    """The monotonised central difference."""
-    left, right = centre - below, above - centre
-    size = min(2 * min(abs(left), abs(right)), abs(left + right) / 2)
-    return math.copysign(size, left) if left * right > 0 else 0.0
-
-
-@inline
-def _interpolate(rows: Any, fraction: float, remap: int, weights: Any, result: Any) -> None:
-    """Set `result[j]` to flattened `rows` at j + `lanes` (1 + fraction), `lanes` being a row."""
-    lanes = rows.shape[1]
-    flat, count = rows.reshape(rows.size), len(result)
-    here, above = flat[lanes:], flat[2 * lanes :]
-    if remap == FOURIER:
-        result[:] = 0.0
-        for m in range(len(weights)):
-            weight, samples = weights[m], flat[(m + 1) * lanes :]
-            for j in range(count):
-                result[j] += weight * samples[j]
-        return
-    for j in range(count):
-        result[j] = (1 - fraction) * here[j] + fraction * above[j]
-    if remap == LIMITED:
-        beyond, share = flat[3 * lanes :], fraction * (1 - fraction) / 2
-        for j in range(count):
-            lower = _limited_slope(flat[j], here[j], above[j])
-            upper = _limited_slope(here[j], above[j], beyond[j])
-            result[j] += share * (lower - upper)
+def _describe(words: Any, table: int, start: int, array: Any) -> None:
+    """Make the 3D `array` the one piece of a job's `table`, from the word `start` on."""
+    words[table], words[table + 1] = words.ctypes.data + 8 * start, 1
+    words[start + ADDRESS] = array.ctypes.data
+    for axis in range(3):
+        words[start + HI + axis], words[start + STRIDES + axis] = (
+            array.shape[axis],
+            array.strides[axis],
+        )
 
 
 @shared
-def shift_plane(source: Any, shift: float, remap: int, target: Any) -> None:
-    """Set `target[j, k]` to `source[j + shift, k]`, periodic in j. They may be one array."""
-    ny, nz = source.shape
-    whole, fraction = _whole_and_fraction(shift, ny)
-    weights = _fourier_weights(ny if remap == FOURIER else 0, fraction)
-    # A few columns at a time, unrolled past the period, stay in cache and need no modulo.
-    lanes = min(nz, 8)
-    rows, result = np.zeros((ny + max(3, len(weights)), lanes)), np.empty(ny * lanes)
-    for first in range(0, nz, 8):
-        width = min(lanes, nz - first)
-        row = (whole - 1) % ny
-        for j in range(len(rows)):
-            for k in range(width):
-                rows[j, k] = source[row, first + k]
-            row = row + 1 if row + 1 < ny else 0
-        _interpolate(rows, fraction, remap, weights, result)
-        for j in range(ny):
-            for k in range(width):
-                target[j, first + k] = result[j * lanes + k]
+def new_shift(source: Any, shifts: Any, remap: int, target: Any) -> Any:
+    """A job that sets `target[i, j]` to `source[i, j + shifts[i]]`. Both are 3D, of one dtype."""
+    words = np.zeros(j.JOB_WORDS + 2 * (COMPONENT_STRIDE + 1) + len(shifts), np.int64)
+    _describe(words, j.SOURCES, j.JOB_WORDS, source)
+    _describe(words, j.TARGETS, j.JOB_WORDS + COMPONENT_STRIDE + 1, target)
+    stored = words[len(words) - len(shifts) :].view(np.float64)
+    for i in range(len(shifts)):
+        stored[i] = shifts[i]
+    words[j.SHIFTS], words[j.SHIFT_STRIDE] = stored.ctypes.data, 8
+    words[j.REGION + 1], words[j.REGION + 3] = target.shape[X], target.shape[Z]
+    words[j.REMAP], words[j.COMPONENTS] = remap, 1
+    words[j.FAST_AXIS] = Z if abs(target.strides[Z]) < abs(target.strides[X]) else X
+    return words
+
+
+@shared
+def run_shift(shifter: tuple[int, int], job: Any, part: int, parts: int) -> int:
+    """Do one of the `parts` of a `job`, and return 1 if there was no memory for it."""
+    return int(call_for_status(shifter[0], (shifter[1], job.ctypes.data, part, parts, 0)))
+
+
+@shared
+def _copy_cells(source: Any, target: Any) -> None:
+    for index in np.ndindex(source.shape):
+        target[index] = source[index]
 
 
 @shared
@@ -134,10 +102,12 @@ def _shift_rows(
     """Shift each x row along the periodic y axis: out[i, j] = field[i, j + shifts[i]].
 
     `field` and `out` are [x, y] or [x, y, z] without y ghosts, and may be the same array.
+    They must hold whole rows in y: on a block that is cut in y the result is wrong, so use
+    `Mesh.advect` there.
     `shifts` is in cells. The background flow carries a field for a time dt with
     shifts = q Ω x dt / dy. Every `remap` keeps the sum of a row:
 
-    - "fourier" is exact for resolved waves, and costs ny operations a cell;
+    - "fourier" is exact for resolved waves, and costs log ny operations a cell;
     - "linear" is second order in one shift, and diffusive over many;
     - "limited" adds monotonised slopes: second order over many shifts, with no new extrema.
     """
@@ -146,14 +116,25 @@ def _shift_rows(
         raise ShapeError("out", out.shape, field.shape)
     if not holds_floats(out):
         raise TypeError("out must be an array of float32 or float64")
+    if not is_writeable(out):
+        raise ValueError("out must be writeable")
     if shifts.shape != (len(source),):
         raise ShapeError("shifts", shifts.shape, (len(source),))
     if not _all_finite(shifts):
         raise ValueError("shifts must be finite")
     if source.size == 0:
         return
-    for i in prange(len(source)):
-        shift_plane(source[i], np.float64(shifts[i]), code, target[i])
+    function, context = find_shifter(source.shape[Y], target.itemsize)
+    if same_dtype(source, target):
+        job = new_shift(source, shifts, code, target)
+    else:
+        _copy_cells(source, target)
+        job = new_shift(target, shifts, code, target)
+    parts, failures = min(source.size // _PART_CELLS + 1, _MOST_PARTS), 0
+    for part in prange(parts):
+        failures += run_shift((function, context), job, np.int64(part), parts)
+    if failures:
+        raise MemoryError("there was no memory for the rows of the shift")
 
 
 shift_rows, shift_rows_serial = parallel(_shift_rows), serial(_shift_rows)

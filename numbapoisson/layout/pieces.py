@@ -21,6 +21,8 @@ from ..compiled.simd import lanes, lanes_of, transpose_tile
 from .names import X, Y, Z
 
 ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
+#: A piece of several components has one more word: the bytes from one to the next.
+COMPONENT_STRIDE = PIECE_WORDS
 GATHER, SCATTER = range(2)
 
 
@@ -36,6 +38,13 @@ def spectrum_strides(
         plane = padded_length(plane, dtype)
     steps = (1, plane, row) if fast_axis == X else (row, plane, 1)
     return tuple(step * dtype.itemsize for step in steps), plane * shape[Y] * dtype.itemsize
+
+
+@inline
+def even_width(count: int, most: int, multiple: int) -> int:
+    """The width, a `multiple` and at `most` such, that splits `count` lines most evenly."""
+    windows = max(1, -(-count // most))
+    return max(1, -(-count // (windows * multiple))) * multiple
 
 
 @inline

@@ -21,6 +21,8 @@ FUNCTIONS = ("Irecv", "Isend", "Waitall", "Allreduce")
 HANDLES = ("BYTE", "DOUBLE", "INT64_T", "MAX", "SUM")
 # A row of a table of messages.
 IS_SEND, PEER, START, SIZE, MESSAGE_WORDS = range(5)
+#: Requests beyond one a message, for a table that is filled at each call: 1 TiB in all.
+SPARE_REQUESTS = 1024
 _STATUS_WORDS = 8  # more than any library's MPI_Status
 
 
@@ -46,6 +48,37 @@ def new_exchange(messages: Iterable[tuple[int, int, int, int]], spare_requests: 
         statuses=np.zeros(requests * _STATUS_WORDS, np.int64),
         pending=0,
     )
+
+
+@inner
+def add_message(exchange: Any, is_send: bool, peer: int, start: int, size: int) -> None:
+    """Add a message to the table, or lengthen the last if it is for the same `peer`."""
+    table, last = exchange.messages, exchange.count - 1
+    if last >= 0 and table[last, IS_SEND] == is_send and table[last, PEER] == peer:
+        table[last, SIZE] += size
+    else:
+        table[last + 1, IS_SEND], table[last + 1, PEER] = is_send, peer
+        table[last + 1, START], table[last + 1, SIZE] = start, size
+        exchange.count += 1
+
+
+@inner
+def has_requests(exchange: Any, most_bytes: int) -> bool:
+    """Whether there are enough for the table as it now is."""
+    needed = 0
+    for row in range(exchange.count):
+        needed += -(-exchange.messages[row, SIZE] // most_bytes)
+    return needed <= len(exchange.requests)
+
+
+@inner
+def reverse(there: Any, back: Any) -> None:
+    """Make `back` return every message of `there` to where it came from."""
+    back.count = there.count
+    for row in range(there.count):
+        for word in range(MESSAGE_WORDS):
+            back.messages[there.count - 1 - row, word] = there.messages[row, word]
+        back.messages[there.count - 1 - row, IS_SEND] ^= 1
 
 
 @inline

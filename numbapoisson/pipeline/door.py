@@ -12,11 +12,11 @@ from ..compiled.decorators import inner
 from ..compiled.pointers import array_at, peek
 from ..compiled.struct import Struct
 from ..layout.names import FORCE_X, POTENTIAL, X, Y, Z
-from ..layout.pieces import ADDRESS, HI, LO, PIECE_WORDS, cell_address, fast_axis
+from ..layout.pieces import ADDRESS, COMPONENT_STRIDE, HI, LO, PIECE_WORDS, cell_address
 from ..layout.regions import Regions
 from ..schedule import binding, faults, vote
 from ..schedule import request as r
-from ..schedule.binding import BARE, COMPONENT_STRIDE, EITHER, GHOSTED, SCALAR, bind
+from ..schedule.binding import BARE, EITHER, GHOSTED, SCALAR, bind
 from ..schedule.handle import FORMAT_1_ROWS
 from ..schedule.program import Door
 from .settings import Settings
@@ -37,9 +37,16 @@ def new_door(settings: Settings, regions: Regions, listed: bool, call: Struct) -
         ny=settings.shape[Y],
         real=np.zeros(0, settings.dtype),
     )
+    return Door(state, _accept, _explain)
+
+
+def handle_summary(blocks: Struct) -> tuple[int, ...]:
+    """The handle's words from NDIM on."""
     # Code that sends format 1 checks its one array against this shape, and so refuses `blocks`.
-    shape = (-1, -1, -1) if listed else (regions[0, 1] - regions[0, 0]).tolist()
-    return Door(state, _accept, _explain, call, (ndim, itemsize, *shape, *settings.ghosts))
+    shape = (
+        (-1, -1, -1) if blocks.listed else (blocks.regions[0, 1] - blocks.regions[0, 0]).tolist()
+    )
+    return blocks.ndim, blocks.itemsize, *shape, *blocks.ghosts
 
 
 @inner
@@ -69,22 +76,12 @@ def _spread_components(door: Any) -> None:
             )
 
 
-@inner
-def _drop_ghosts(blocks: Any, pieces: Any) -> None:
-    for block in range(len(pieces)):
-        piece, region = pieces[blocks.places[block]], blocks.regions[block]
-        piece[ADDRESS] = cell_address(piece, (X, Y, Z), (region[0, X], region[0, Y], region[0, Z]))
-        for axis in range(3):
-            piece[LO + axis], piece[HI + axis] = region[0, axis], region[1, axis]
-
-
 def _accept(door: Any, words: int, t: float) -> None:
     call, report = door.call, door.call.report
     if peek(words, report) != r.FORMAT_2:
         ask = _bind_format_1(door, words)
     else:
         ask = binding.header_of(words, report)[r.ASK]
-        report[faults.CODE] = faults.WRONG_HANDLE if ask > r.STRESS else 0
         for role, is_wanted, components, ghosts, pieces in (
             (r.RHO, True, SCALAR, EITHER, door.density),
             (r.PHI, ask in (r.POTENTIAL, r.BOTH), SCALAR, GHOSTED, door.fields[POTENTIAL]),
@@ -99,14 +96,10 @@ def _accept(door: Any, words: int, t: float) -> None:
         report[faults.CODE] = faults.BAD_TIME
     if report[faults.CODE]:
         return
-    _drop_ghosts(door.blocks, door.density)
+    binding.drop_ghosts(door.blocks, door.density)
     door.shift[0] = reduce_offset(door.shear_speed * t, door.length_y) * door.ny / door.length_y
     call.terms[vote.ASK], call.terms[vote.TIME] = ask, t
-    if door.blocks.live:
-        first = door.density[0]
-        # A block that is flat in x or z suits either order, so any other outvotes it.
-        is_flat = min(first[HI + X] - first[LO + X], first[HI + Z] - first[LO + Z]) <= 1
-        call.preference = (fast_axis(first) == Z) + (0 if is_flat else 2)
+    call.preference = binding.preferred_order(door.blocks, door.density)
 
 
 def _explain(door: Any) -> None:

@@ -14,7 +14,7 @@ from ..mpi.team import Share
 from ..schedule import request
 from ..schedule.program import Program
 from ..schedule.vote import new_call
-from .door import new_door
+from .door import handle_summary, new_door
 from .scan import Scan, scan_bytes
 from .schedules import Planner
 from .scratch import Workers, scratch_bytes
@@ -65,7 +65,10 @@ class Engine:
             request.ACCELERATION: forces,
             request.BOTH: (POTENTIAL, *forces),
         }
-        self.program = Program(door, link, share.threads, request.POTENTIAL)
+        self.program = Program(
+            call, link, share.threads, request.POTENTIAL, handle_summary(door.state.blocks)
+        )
+        self.program.admit(self.fields, door)
         self.program.keeps.append(self._planner)
         self.prepare(request.POTENTIAL)
 

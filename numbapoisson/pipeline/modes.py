@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.decorators import inline, inner
-from ..kernels.shear import FOURIER, shift_factor
+from ..kernels.row_job import FOURIER
+from ..kernels.shear import shift_factor
 from ..layout.names import X, Y
 
 _RECURRENCE_STEPS = 16  # between exact phases: few enough to stay within rounding

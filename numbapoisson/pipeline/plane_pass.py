@@ -19,10 +19,9 @@ from ..compiled.simd import lanes, load, product, store
 from ..compiled.struct import Struct
 from ..fft.execute import transform
 from ..layout.names import FORCE_X, FORCE_Z, POTENTIAL, X, Y, Z
-from ..layout.pieces import GATHER, PIECE_WORDS, SCATTER, move_lines, upcoming
+from ..layout.pieces import GATHER, PIECE_WORDS, SCATTER, even_width, move_lines, upcoming
 from ..layout.regions import Regions
 from .modes import derivative_ky, set_phases, set_wavenumbers
-from .y_passes import even_width
 
 Array = NDArray[Any]
 _AXES = (Y, Z, X)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..box import Box
-from ..checks import choice, finite_number, ghost_widths
+from ..checks import choice, finite_number, ghost_widths, precision
 from ..fft.plans import PLANNERS
 from ..layout.stages import Split
 from ..vertical.lattice import Lattice, PeriodicLattice
@@ -99,7 +99,7 @@ def checked_settings(
         remap=choice("remap", remap, REMAPS),
         ghosts=(*ghost_widths(ghosts, len(box.shape)), 0)[:3],
         ghost_rule=choice("ghost_rule", ghost_rule, ("vacuum", "gradient")),
-        dtype=_precision(dtype),
+        dtype=precision(dtype),
         planner=choice("planner", planner, PLANNERS),
     )
 
@@ -119,14 +119,3 @@ def _method(box: Box, method: Any, softening: float) -> Method:
     if box.vertical == "periodic":
         return PeriodicLattice() if isinstance(method, Lattice) else Periodic()
     return method
-
-
-def _precision(dtype: Any) -> np.dtype[Any]:
-    wanted = f"dtype must be float64 or float32, got {dtype!r}"
-    try:
-        parsed: np.dtype[Any] = np.dtype(dtype)
-    except TypeError:
-        raise TypeError(wanted) from None
-    if parsed not in (np.float64, np.float32):
-        raise ValueError(wanted)
-    return parsed

@@ -27,6 +27,7 @@ from ..layout.pieces import (
     SCATTER,
     STRIDES,
     common_range,
+    even_width,
     move_lines,
     move_pairs,
 )
@@ -51,13 +52,6 @@ def arguments(
         spectrum=spectrum,
         report=report,
     )
-
-
-@inline
-def even_width(count: int, most: int, multiple: int) -> int:
-    """The width, a `multiple` and at `most` such, that splits `count` lines most evenly."""
-    windows = max(1, -(-count // most))
-    return max(1, -(-count // (windows * multiple))) * multiple
 
 
 @inner

@@ -10,6 +10,8 @@ from ..compiled.decorators import inline, inner, viewer
 from ..compiled.pointers import array_at
 from ..compiled.struct import Struct
 from ..layout import pieces as p
+from ..layout.names import X, Y, Z
+from ..layout.pieces import COMPONENT_STRIDE
 from ..layout.regions import Regions, cells
 from . import faults
 from . import request as r
@@ -18,8 +20,6 @@ from . import request as r
 BARE, GHOSTED, EITHER = range(3)
 #: `components` of a field with no such axis, and of one that may have it, of any length.
 SCALAR, ANY = -1, -2
-#: A bound piece has one more word than a piece: the bytes from one component to the next.
-COMPONENT_STRIDE = p.PIECE_WORDS
 
 
 def new_blocks(
@@ -149,8 +149,8 @@ def bind(
             piece[p.LO + axis] = blocks.regions[block, 0, axis] - layers
             piece[p.HI + axis] = blocks.regions[block, 1, axis] + layers
             piece[p.STRIDES + axis] = strides[leading + axis] if axis < blocks.ndim else 0
-    if components == 0:
-        return refuse(report, faults.BAD_COUNT, role, 0, len(blocks.regions))
+    if components == 0 and len(blocks.regions):
+        return refuse(report, faults.NO_COMPONENTS, role, 0, 0)
     return max(components, 1)
 
 
@@ -183,3 +183,24 @@ def check_writeable(report: Any, words: int, role: int) -> None:
                 distance = theirs[n, r.ADDRESS] - ours[n, r.ADDRESS]
                 if -abs(_dense_bytes(theirs[n])) < distance < size:
                     refuse(report, faults.OVERLAP, role, 0, 0)
+
+
+@inner
+def drop_ghosts(blocks: Any, pieces: Any) -> None:
+    """Shrink bound `pieces` to their blocks."""
+    for block in range(len(pieces)):
+        piece, region = pieces[blocks.places[block]], blocks.regions[block]
+        corner = (region[0, X], region[0, Y], region[0, Z])
+        piece[p.ADDRESS] = p.cell_address(piece, (X, Y, Z), corner)
+        for axis in range(3):
+            piece[p.LO + axis], piece[p.HI + axis] = region[0, axis], region[1, axis]
+
+
+@inner
+def preferred_order(blocks: Any, pieces: Any) -> int:
+    """A call's preference: odd for z along memory. A block that is flat in x or z is outvoted."""
+    if blocks.live == 0:
+        return 0
+    first = pieces[0]
+    is_flat = min(first[p.HI + X] - first[p.LO + X], first[p.HI + Z] - first[p.LO + Z]) <= 1
+    return int(p.fast_axis(first) == Z) + (0 if is_flat else 2)

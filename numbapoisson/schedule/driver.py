@@ -65,12 +65,13 @@ def _decide(program: Any) -> bool:
     if report[faults.CODE]:
         ask = program.usual_ask  # only to keep the other ranks company up to the vote
     # Ranks start in the variant that they last agreed on, and start again if the vote differs.
+    variants = program.variants
     if program.link.size == 1:
-        program.variant = state.preference % 2
-    while not _run(program, ask, program.variant):
+        variants[ask] = state.preference % 2
+    while not _run(program, ask, variants[ask]):
         if state.refused or report[faults.CODE] or program.link.error:
             return False
-        program.variant = state.preference % 2
+        variants[ask] = state.preference % 2
     return True
 
 
@@ -85,8 +86,12 @@ def _serve(program: Any, words: int, t: float) -> int:
     for n in range(vote.TERMS):
         state.terms[n] = 0.0
     state.refused = state.preference = 0
+    ask = header[request.ASK] if has_report else request.POTENTIAL
+    door = program.doors[ask]
+    if report[faults.CODE] == 0 and door[1] == 0:
+        report[faults.CODE] = faults.WRONG_HANDLE
     if report[faults.CODE] == 0:
-        call(program.accept, (program.door, words, t))
+        call(door[1], (door[0], words, t))
     interruptions = program.interruptions[0]
     is_served = link.error == 0 and _decide(program)
     if program.interruptions[0] != interruptions and is_served:
@@ -99,7 +104,8 @@ def _serve(program: Any, words: int, t: float) -> int:
             header[request.RESULT] = peek(address_of(state.result, 0), report)
         return h.READY
     if link.error == 0:
-        call(program.explain, (program.door,))
+        if door[2]:
+            call(door[2], (door[0],))
         if link.size > 1:
             call(program.settle, (link, state))
     if link.error:

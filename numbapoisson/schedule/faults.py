@@ -11,7 +11,6 @@ the code's hundreds. They hold those two rules, the classes' names and the codes
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +26,9 @@ KINDS = (ValueError, TypeError, MemoryError, RuntimeError)
 #: A whole hundred is a fault that Python found, whose message is the report's TEXT.
 OF_VALUE, OF_TYPE, OF_MEMORY, OF_RUNTIME = 100, 200, 300, 400
 BAD_TIME, NOT_FINITE, OVERFLOW, BAD_SHAPE, BAD_NDIM, BAD_COUNT, OVERLAP = range(101, 108)
-DISAGREEMENT, WRONG_HANDLE, BROADCAST = range(108, 111)
+DISAGREEMENT, WRONG_HANDLE, BROADCAST, NO_COMPONENTS, BAD_STEP, BAD_REMAP, BAD_RULE = range(
+    108, 115
+)
 NOT_REAL, NOT_WRITEABLE, NOT_A_NUMBER, BAD_DTYPE, NOT_A_LIST, NOT_ONE_ARRAY = range(201, 207)
 NO_WORKSPACE = 301
 MPI_FAILED = 401
@@ -42,11 +43,15 @@ _MESSAGES = {
     OVERLAP: "out must not share memory with rho or with another output",
     WRONG_HANDLE: "handle must be solver.handle for a solve, and mesh.handle for the rest",
     BROADCAST: "{name} must have memory for every cell, got a broadcast array",
+    NO_COMPONENTS: "{name} must have at least one variable",
+    BAD_STEP: "dt must be finite, and so must q * omega * x * dt",
+    BAD_REMAP: "remap must be one of 'fourier', 'linear', 'limited'",
+    BAD_RULE: "rule must be 'copy', 'gradient' or None",
     NOT_REAL: "{name} must be an array of real numbers, or with blocks a list of such of one type",
     NOT_WRITEABLE: "{name} must be a writeable array of floats, or with blocks a list of such of "
     "one type",
-    NOT_A_NUMBER: "t must be a real number",
-    BAD_DTYPE: "{name} must have the solver's dtype, float{wanted[0]}, got float{got[0]}",
+    NOT_A_NUMBER: "t or dt must be a real number",
+    BAD_DTYPE: "{name} must have the {owner}'s dtype, float{wanted[0]}, got float{got[0]}",
     NOT_A_LIST: "{name} must be a list of arrays, one a block, or one array whose first axis "
     "counts the blocks",
     NOT_ONE_ARRAY: "{name} must be one array, because blocks was not given",
@@ -60,15 +65,18 @@ def _tuple_at(report: Sequence[int], start: int) -> tuple[int, ...]:
 
 
 def _disagreement(report: Sequence[int]) -> str:
-    """ROLE is the entry of the ballot. GOT and WANTED hold the bits of two floats."""
-    values: list[Any] = np.array([report[GOT + 1], report[WANTED + 1]]).view(np.float64).tolist()
+    """ROLE is the term of the vote, and BLOCK the ask. GOT and WANTED hold the bits of floats."""
+    ours, theirs = np.array([report[GOT + 1], report[WANTED + 1]]).view(np.float64).tolist()
+    time = "dt" if report[BLOCK] in (request.ADVECT, request.ADVECT_ROWS) else "t"
     if report[ROLE] == 0:
-        values = [request.ASK_NAMES[int(value)] for value in values]
-    name = ("the results to compute", "t", "the options")[min(report[ROLE], 2)]
-    return (
-        f"ranks disagree on {name}: rank {report[RANK]} has {values[0]}, "
-        f"but rank 0 has {values[1]}; it must be the same on all"
-    )
+        ours, theirs = (request.ASK_NAMES[int(ask)] for ask in (ours, theirs))
+    name, detail = [
+        ("the results to compute", f"has {ours}, but rank 0 has {theirs}"),
+        (time, f"has {ours}, but rank 0 has {theirs}"),
+        ("the options", "gave others than rank 0"),
+        ("the number of variables", f"has {ours}, but another has {theirs}".replace(".0", "")),
+    ][report[ROLE]]
+    return f"ranks disagree on {name}: rank {report[RANK]} {detail}; it must be the same on all"
 
 
 def describe(report: Sequence[int]) -> str:
@@ -77,6 +85,7 @@ def describe(report: Sequence[int]) -> str:
     if code == DISAGREEMENT:
         return _disagreement(report)
     name = request.ROLE_NAMES[report[ROLE]] + (f"[{report[BLOCK] - 1}]" if report[BLOCK] else "")
+    owner = "solver" if report[ROLE] <= request.G else "mesh"
     got, wanted, also = (_tuple_at(report, start) for start in (GOT, WANTED, ALSO_WANTED))
     if code % 100 == 0:
         raw = np.array(report[TEXT:], np.int64).tobytes().rstrip(b"\0")
@@ -84,7 +93,7 @@ def describe(report: Sequence[int]) -> str:
     elif code == BAD_SHAPE:
         cause = str(ShapeError(name, got, wanted, also))
     else:
-        cause = _MESSAGES[code].format(name=name, got=got, wanted=wanted)
+        cause = _MESSAGES[code].format(name=name, owner=owner, got=got, wanted=wanted)
     others = f" ({report[OTHERS]} more of {report[SIZE]} ranks failed)" if report[OTHERS] else ""
     return f"rank {report[RANK]}: {cause}{others}" if report[SIZE] > 1 else cause
 

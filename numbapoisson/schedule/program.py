@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numba
@@ -33,32 +33,33 @@ class Door(NamedTuple):
 
     state: Struct
     accept: Function
-    explain: Function
-    call: Struct
-    summary: tuple[int, ...]  # the handle's words from NDIM on
+    explain: Function | None = None
 
 
 class Program:
-    """Serves a request by the schedule that was `add`ed for its ask."""
+    """Serves a request through the door that `admit`s its ask, by the schedule `add`ed for it.
 
-    def __init__(self, door: Door, link: Struct, threads: int, usual_ask: int) -> None:
-        word, state = numba.int64, door.state
+    A rank that has a fault follows the schedule of `usual_ask` as far as the vote. `summary` is the
+    handle's words from NDIM on.
+    """
+
+    def __init__(
+        self, call: Struct, link: Struct, threads: int, usual_ask: int, summary: Sequence[int]
+    ) -> None:
+        word, asks = numba.int64, len(request.ASK_NAMES)
         self._state = Struct(
-            door=state.address,
-            accept=entry(door.accept, state.type, word, numba.float64).address,
-            explain=entry(door.explain, state.type).address,
-            settle=entry(settle, link.type, door.call.type).address if link.size > 1 else 0,
-            call=door.call,
-            link=link,
-            schedules=np.zeros((len(request.ASK_NAMES), 2, 2), np.int64),  # address, length
+            doors=np.zeros((asks, 3), np.int64),  # state, accept, explain
+            schedules=np.zeros((asks, 2, 2), np.int64),  # address, length
+            variants=np.zeros(asks, np.int64),  # that the ranks last agreed on
             usual_ask=usual_ask,
-            variant=0,
+            settle=entry(settle, link.type, call.type).address if link.size > 1 else 0,
+            call=call,
+            link=link,
             threads=threads,
             launcher=launcher(threads),
             interruptions=callbacks.interruptions,
             clock=new_clock(),
         )
-        self._door = door
         #: Memory that the steps know only by address, which must outlive the open handle.
         self.keeps: list[object] = []
         self._drive = entry(driver.drive, word, self._state.type, word, numba.float64, returns=word)
@@ -73,9 +74,16 @@ class Program:
             h.READY,
             self._drive.address,
             self._state.address,
-            *door.summary,
+            *summary,
         )
         self.handle.flags.writeable = False
+
+    def admit(self, asks: Iterable[int], door: Door) -> None:
+        """Let requests for `asks` come in by `door`."""
+        accept = entry(door.accept, door.state.type, numba.int64, numba.float64).address
+        explain = entry(door.explain, door.state.type).address if door.explain else 0
+        self.keeps.append(door)
+        self._state.doors[[*asks]] = door.state.address, accept, explain
 
     def add(self, ask: int, variants: Sequence[Sequence[Step]]) -> None:
         """Serve `ask` from now on: by one schedule, or by the one of two that the ranks prefer."""

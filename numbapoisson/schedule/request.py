@@ -17,8 +17,16 @@ FORMAT, ASK, ROWS, OPTIONS, RESULT, REPORT, HEADER_WORDS = 0, 1, 2, 3, 7, 8, 160
 ROLE, IS_MEMBER, ADDRESS, ITEMSIZE, NDIM, SHAPE, STRIDES, ROW_WORDS = 0, 1, 2, 3, 4, 5, 10, 16
 MOST_DIMENSIONS = 5
 
-ASK_NAMES = ("potential", "acceleration", "potential_and_acceleration", "stress")
-POTENTIAL, ACCELERATION, BOTH, STRESS = range(4)
+POTENTIAL, ACCELERATION, BOTH, STRESS, NOTHING, FILL_GHOSTS, ADVECT, ADVECT_ROWS = range(8)
+ASK_NAMES: tuple[str, ...] = (
+    "potential",
+    "acceleration",
+    "potential_and_acceleration",
+    "stress",
+    "nothing",
+)
+ASK_NAMES += ("fill_ghosts", "advect", "advect by 'fourier'")
+MESH_ASKS = range(FILL_GHOSTS, len(ASK_NAMES))
 
-ROLE_NAMES = ("rho", "out", "out")
-RHO, PHI, G = range(3)
+RHO, PHI, G, FIELD = range(4)
+ROLE_NAMES = ("rho", "out", "out", "field")

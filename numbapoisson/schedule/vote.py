@@ -13,8 +13,8 @@ from ..compiled.struct import Struct
 from ..mpi.calls import reduce_all
 from . import faults
 
-#: What must be the same on all ranks: the ask, the time, and two words of options.
-ASK, TIME, OPTIONS, TERMS = 0, 1, 2, 4
+#: What must be the same on all ranks. A rank with no blocks abstains from COMPONENTS with a NaN.
+ASK, TIME, OPTIONS, COMPONENTS, TERMS = range(5)
 _FAILED, _PREFERENCE = 2 * TERMS, 2 * TERMS + 1
 
 
@@ -36,7 +36,8 @@ def vote(link: Any, call: Any) -> None:
     """Set `refused` and `preference` alike on all ranks."""
     mine, most = call.ballot[0], call.ballot[1]
     for n in range(TERMS):  # the greatest of a value and of its negative show if all are equal
-        mine[n], mine[TERMS + n] = call.terms[n], -call.terms[n]
+        term = call.terms[n]
+        mine[n], mine[TERMS + n] = (term, -term) if term == term else (-np.inf, -np.inf)
     mine[_FAILED], mine[_PREFERENCE] = call.report[faults.CODE], call.preference
     reduce_all(link, mine, most, link.DOUBLE, link.MAX)
     call.refused, call.preference = most[_FAILED] != 0, int(most[_PREFERENCE])
@@ -55,11 +56,13 @@ def _compare_with_first(link: Any, call: Any) -> None:
     """Report the first term that differs from rank 0's, unless there is a better cause."""
     mine, first, report = call.ballot[0, :TERMS], call.ballot[1, :TERMS], call.report
     for n in range(TERMS):
-        mine[n] = call.terms[n] if link.rank == 0 else 0.0
-    reduce_all(link, mine, first, link.DOUBLE, link.SUM)
+        counts = link.rank == 0 or (n == COMPONENTS and report[faults.CODE] == 0)
+        mine[n] = call.terms[n] if counts and call.terms[n] == call.terms[n] else -np.inf
+    reduce_all(link, mine, first, link.DOUBLE, link.MAX)
     for n in range(TERMS):
-        if call.terms[n] != first[n] and report[faults.CODE] in (0, faults.OVERFLOW):
+        if abs(call.terms[n] - first[n]) > 0 and report[faults.CODE] in (0, faults.OVERFLOW):
             report[faults.CODE], report[faults.ROLE] = faults.DISAGREEMENT, n
+            report[faults.BLOCK] = int(call.terms[ASK])
             report[faults.GOT + 1] = peek(address_of(call.terms, n), report)
             report[faults.WANTED + 1] = peek(address_of(first, n), report)
 

@@ -21,16 +21,17 @@ def test_distributed_equals_one_process(ranks):
         "absolute_amplitude",
         "each_transpose",
         "random_blocks",
+        "random_meshes",
     )
 
 
 def test_float32_sub_communicators_and_split_messages():
-    check(4, "single_precision", "sub_communicator", "split_messages")
+    check(4, "single_precision", "sub_communicator", "split_messages", "only_upstream_ranks_talk")
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_errors_are_collective(ranks):
-    check(ranks, "bad_calls", "bad_set_ups", "bad_compiled_calls")
+    check(ranks, "bad_calls", "bad_set_ups", "bad_compiled_calls", "bad_mesh_calls")
 
 
 @pytest.mark.parametrize("library", ["installed", "Open MPI"])

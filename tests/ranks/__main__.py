@@ -6,11 +6,12 @@ import warnings
 
 from mpi4py import MPI
 
-from . import agreement, blocks, compiled, errors, resources
+from . import agreement, blocks, compiled, errors, mesh, resources
 
 warnings.simplefilter("error")
 comm = MPI.COMM_WORLD
-checks = vars(agreement) | vars(blocks) | vars(compiled) | vars(errors) | vars(resources)
+modules = (agreement, blocks, compiled, errors, mesh, resources)
+checks = {name: check for module in modules for name, check in vars(module).items()}
 # With the launcher of another MPI, every process would be a world of one and pass.
 assert comm.size == int(sys.argv[1]), f"the world has {comm.size} ranks"
 assert os.environ.get("EXPECTED_MPI", "") in MPI.Get_library_version()

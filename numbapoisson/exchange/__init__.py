@@ -1,0 +1,1 @@
+"""Ghost fills and orbital advection on any blocks: their passes and schedules. Internal."""

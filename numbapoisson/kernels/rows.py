@@ -1,0 +1,305 @@
+"""Shift rows along y, a window of them at a time, for `shift_rows` and for a mesh.
+
+A window is gathered into lines that run along y, whatever the order of memory, and scattered
+back. So it may be its own target. The Fourier shift takes two real lines in one transform.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..compiled.buffers import padded_length, padded_rows
+from ..compiled.decorators import entry, inline, inner
+from ..compiled.heap import allocate, release
+from ..compiled.pointers import address_of, array_at, item_size, peek, stack_words
+from ..compiled.simd import (
+    VECTOR_BYTES,
+    lanes,
+    lanes_of,
+    load,
+    maximum,
+    minimum,
+    mirrored,
+    product,
+    store,
+    zeros,
+)
+from ..compiled.struct import Struct
+from ..fft.execute import transform
+from ..fft.plans import batch_size, line_plan
+from ..layout.names import X, Y, Z
+from ..layout.pieces import (
+    ADDRESS,
+    COMPONENT_STRIDE,
+    GATHER,
+    HI,
+    LO,
+    PIECE_WORDS,
+    SCATTER,
+    common_range,
+    even_width,
+    move_lines,
+    move_pairs,
+)
+from . import row_job as j
+from .row_job import FOURIER, LIMITED, LINEAR
+
+_WINDOW_BYTES, _LEAST_LINES, _MOST_LINES = 2**17, 32, 128
+_RECURRENCE_STEPS = 32  # between exact phases
+
+
+_contexts: list[Struct] = []  # never freed: compiled code knows them by address
+
+
+@functools.cache
+def shifter(ny: int, dtype: np.dtype[Any]) -> tuple[int, Struct]:
+    """The address of `shift_part`, and its context for rows of `ny`."""
+    pair = np.result_type(dtype, np.complex64)
+    lines = min(max(_WINDOW_BYTES // (ny * dtype.itemsize), _LEAST_LINES), _MOST_LINES) // 16 * 16
+    batch, length = batch_size(ny, pair, lines // 2), ny + 3 * lanes_of(dtype)
+    rows = padded_rows(batch, length, pair)
+    context = Struct(
+        ny=ny,
+        lines=lines,
+        batch=batch,
+        pitch=padded_length(length, dtype),
+        pair_pitch=rows.shape[1],
+        # Estimated plans are the same in every run.
+        forward=line_plan(ny, batch, (rows, rows), -1, "estimate"),
+        inverse=line_plan(ny, batch, (rows, rows), 1, "estimate"),
+        scratch_bytes=(2 * lines + 2 * batch) * rows[0].nbytes,
+        real=np.zeros(0, dtype),
+        pair=np.zeros(0, pair),
+        word=np.zeros(0, np.int64),
+        double=np.zeros(0),
+    )
+    _contexts.append(context)
+    return entry(shift_part, context.type, *[numba.int64] * 4, returns=numba.int64).address, context
+
+
+@inline
+def whole_and_fraction(shift: float, period: int) -> tuple[int, float]:
+    """`shift` as whole cells, from 0 up to `period`, and the fraction of one more."""
+    rest = shift if abs(shift) < period else np.fmod(shift, period)
+    whole = math.floor(rest)
+    return whole + period if whole < 0 else whole, rest - whole
+
+
+@inline
+def _shift_of(context: Any, job: Any, window: Any, line: int) -> float:
+    axes, slab, across = window
+    x = slab if axes[0] == X else min(across[0] + line, across[1] - 1)
+    return float(peek(job[j.SHIFTS] + (x - job[j.OFFSET]) * job[j.SHIFT_STRIDE], context.double))
+
+
+@inner
+def _move(
+    context: Any,
+    job: Any,
+    table: int,
+    window: Any,
+    component: int,
+    scratch: int,
+    way: int,
+    in_pairs: bool,
+) -> tuple[int, int, int]:
+    """Gather or scatter the pieces of a `table`; or with no `scratch`, only look at them.
+
+    Return their range in y within the window, and their cells in it.
+    """
+    (axes, slab, across), ny, real = window, context.ny, context.real
+    moved = array_at(stack_words(PIECE_WORDS), (1, PIECE_WORDS), context.word)
+    lo, hi, cells = 2 * ny, -2 * ny, 0
+    for piece in array_at(job[table], (job[table + 1], COMPONENT_STRIDE + 1), context.word):
+        for word in range(PIECE_WORDS):
+            moved[0, word] = piece[word]
+        for end in (LO, HI):
+            moved[0, end + X] += job[j.OFFSET] * (table != j.TARGETS)
+            moved[0, end + Z] += job[j.OFFSET + 1] * (table != j.TARGETS)
+        first, last = common_range(moved[0], axes[1], across)
+        if first >= last or not moved[0, LO + axes[0]] <= slab < moved[0, HI + axes[0]]:
+            continue
+        lo, hi = min(lo, piece[LO + Y]), max(hi, piece[HI + Y])
+        cells += (last - first) * (piece[HI + Y] - piece[LO + Y])
+        if not scratch:
+            continue
+        moved[0, ADDRESS] += component * piece[COMPONENT_STRIDE]
+        # A target's ghosts in y are further turns of the same line.
+        for turn in range(piece[LO + Y] // ny, -(-piece[HI + Y] // ny)):
+            whole = (axes, slab, across, (turn * ny, (turn + 1) * ny))
+            if in_pairs:
+                pairs = array_at(scratch, (context.lines // 2, context.pair_pitch), context.pair)
+                move_pairs(moved, whole, pairs, 0, way, real)
+            else:
+                lines = array_at(scratch, (context.lines, context.pitch), real)
+                move_lines(moved, whole, lines, lanes(real), way)
+    return lo, hi, cells
+
+
+@inline
+def _limited_slope(left: Any, right: Any, zero: Any) -> Any:
+    """Half the monotonised central difference."""
+    centre = (left + right) * 0.25
+    rising, falling = minimum(minimum(left, right), centre), maximum(maximum(left, right), centre)
+    return maximum(rising, zero) + minimum(falling, zero)
+
+
+@inner
+def _interpolate(line: Any, ny: int, shift: float, remap: int, span: Any, result: Any) -> None:
+    """Set the `span` of `result`, which may wrap, to `line` further on. Both start a vector in."""
+    side, zero, (whole, fraction) = lanes(line), zeros(line), whole_and_fraction(shift, ny)
+    line[side - 1], line[side + ny] = line[side + ny - 1], line[side]
+    line[side + ny + 1] = line[side + 1]
+    share, (start, count) = fraction * (1 - fraction), span
+    while count > 0:
+        source = start + whole - ny if start + whole >= ny else start + whole
+        run = min(count, ny - start, ny - source)
+        for n in range(side, side + run, side):
+            here, above = load(line, source + n), load(line, source + n + 1)
+            value = here * (1 - fraction) + above * fraction
+            if remap == LIMITED:
+                rise = above - here
+                lower = _limited_slope(here - load(line, source + n - 1), rise, zero)
+                upper = _limited_slope(rise, load(line, source + n + 2) - above, zero)
+                value = value + (lower - upper) * share
+            store(result, start + n, value)
+        start, count = 0 if start + run == ny else start + run, count - run
+
+
+@inner
+def _set_phases(ny: int, shifts: tuple[float, float], mean: Any, half_difference: Any) -> None:
+    """From the factors that shift each mode of two lines, scaled to undo the transforms."""
+    turn = 2 * math.pi / ny
+    (whole_a, rest_a), (whole_b, rest_b) = (
+        whole_and_fraction(shifts[0], ny),
+        whole_and_fraction(shifts[1], ny),
+    )
+    step_a = complex(math.cos(turn * (whole_a + rest_a)), math.sin(turn * (whole_a + rest_a)))
+    step_b = complex(math.cos(turn * (whole_b + rest_b)), math.sin(turn * (whole_b + rest_b)))
+    a = b = complex(0.5 / ny)
+    for m in range(ny // 2 + 1):
+        if m % _RECURRENCE_STEPS == 0 and m:
+            angle_a, angle_b = (
+                turn * (m * whole_a % ny + m * rest_a),
+                turn * (m * whole_b % ny + m * rest_b),
+            )
+            a = complex(math.cos(angle_a), math.sin(angle_a)) * (0.5 / ny)
+            b = complex(math.cos(angle_b), math.sin(angle_b)) * (0.5 / ny)
+        if 2 * m == ny:  # the mean over both signs of the Nyquist mode
+            a, b = complex(a.real), complex(b.real)
+        mean[ny - m], half_difference[ny - m] = (a + b).conjugate(), (a - b).conjugate()
+        mean[m], half_difference[m] = a + b, a - b
+        a, b = a * step_a, b * step_b
+
+
+@inner
+def _shift_pairs(context: Any, job: Any, window: Any, scratch: int, is_new: bool) -> None:
+    """Shift the pairs in place. Phases follow them in `scratch`, and last unless `is_new`."""
+    ny, batch, count = context.ny, context.batch, window[2][1] - window[2][0]
+    rows = array_at(scratch, (2 * context.lines + 2 * batch, context.pair_pitch), context.pair)
+    side, phases, spectra = lanes(rows), context.lines, 2 * context.lines
+    is_even = window[0][0] == X or job[j.SHIFT_STRIDE] == 0
+    for pair in range(0 if not is_new else 1 if is_even else (count + 1) // 2):
+        shifts = (
+            _shift_of(context, job, window, 2 * pair),
+            _shift_of(context, job, window, 2 * pair + 1),
+        )
+        _set_phases(ny, shifts, rows[phases + 2 * pair], rows[phases + 2 * pair + 1])
+    for first in range(0, (count + 1) // 2, batch):
+        transform(context.forward, address_of(rows, (first, 0)), address_of(rows, (spectra, side)))
+        for n in range(min(batch, (count + 1) // 2 - first)):
+            spectrum, shifted = rows[spectra + n], rows[spectra + batch + n]
+            mean = phases if is_even else phases + 2 * (first + n)
+            spectrum[side + ny] = spectrum[side]
+            for m in range(0, ny, side):
+                value = product(load(spectrum, side + m), load(rows, (mean, m)))
+                if not is_even:
+                    partner = mirrored(load(spectrum, ny - m + 1))
+                    value = value + product(partner, load(rows, (mean + 1, m)))
+                store(shifted, m, value)
+        transform(
+            context.inverse, address_of(rows, (spectra + batch, 0)), address_of(rows, (first, 0))
+        )
+
+
+@inner
+def _shift_window(
+    context: Any, job: Any, window: Any, component: int, scratch: int, is_new: bool
+) -> bool:
+    """Return whether the phases in `scratch` are now those of this window."""
+    ny, count, real, remap = context.ny, window[2][1] - window[2][0], context.real, job[j.REMAP]
+    lo, hi, _ = _move(context, job, j.TARGETS, window, component, 0, SCATTER, False)
+    if lo >= hi and not job[j.RETURNS]:
+        return not is_new
+    is_whole = remap == FOURIER
+    for line in range(count if is_whole else 0):
+        is_whole = is_whole and _shift_of(context, job, window, line) % 1 == 0
+    remap = LINEAR if is_whole else remap  # which is then exact
+    in_pairs, cells, result = remap == FOURIER, 0, scratch
+    for is_cleared in (False, True):
+        for table in (j.SOURCES, j.PARCELS):
+            cells += _move(context, job, table, window, component, scratch, GATHER, in_pairs)[2]
+        if is_cleared or not in_pairs or (cells == count * ny and count % 2 == 0):
+            break
+        # Whatever a missing line holds would spoil its partner.
+        pairs = array_at(scratch, ((count + 1) // 2 * context.pair_pitch,), context.pair)
+        for n in range(0, len(pairs), lanes(pairs)):
+            store(pairs, n, zeros(pairs))
+    if in_pairs:
+        _shift_pairs(context, job, window, scratch, is_new)
+    else:
+        lines = array_at(scratch, (2 * context.lines, context.pitch), real)
+        is_all = hi - lo + lanes(real) >= ny or job[j.RETURNS] != 0
+        span, result = (
+            (0, ny) if is_all else (lo % ny, hi - lo),
+            address_of(lines, (context.lines, 0)),
+        )
+        for line in range(count):
+            shift = _shift_of(context, job, window, line)
+            _interpolate(lines[line], ny, shift, remap, span, lines[context.lines + line])
+    for table in (j.TARGETS, j.PARCELS):
+        if table == j.TARGETS or job[j.RETURNS]:
+            _move(context, job, table, window, component, result, SCATTER, in_pairs)
+    return in_pairs
+
+
+def shift_part(context: Any, words: int, part: int, parts: int, given: int) -> int:
+    """Do one of the `parts` of a job, in the scratch `given` or else in new memory.
+
+    Return 0, or 1 if there was no memory.
+    """
+    job = array_at(words, (j.JOB_WORDS,), context.word)
+    owned = 0 if given else allocate(context.scratch_bytes + VECTOR_BYTES)
+    if not given and not owned:
+        return 1
+    scratch = given if given else owned + -owned % VECTOR_BYTES
+    across, slabs = (job[j.REGION], job[j.REGION + 1]), (job[j.REGION + 2], job[j.REGION + 3])
+    axes = (Z, X, Y)
+    # Lines that adjoin in memory move fastest, unless there are too few of them.
+    narrow = across[1] - across[0] < 8 and slabs[1] - slabs[0] > across[1] - across[0]
+    if narrow or (job[j.FAST_AXIS] == Z and slabs[1] - slabs[0] > 1):
+        across, slabs, axes = slabs, across, (X, Z, Y)
+    width = even_width(
+        across[1] - across[0], context.lines, 2 * VECTOR_BYTES // item_size(context.pair)
+    )
+    windows, depth, components = (
+        -(-(across[1] - across[0]) // width),
+        slabs[1] - slabs[0],
+        job[j.COMPONENTS],
+    )
+    tasks, has_phases, last_x = windows * depth * components, False, 0
+    for task in range(tasks * part // parts, tasks * (part + 1) // parts):
+        # x varies slowest, so that its phases serve many windows.
+        rest, component = divmod(task, components)
+        window, slab = divmod(rest, depth) if axes[0] == Z else divmod(rest, windows)[::-1]
+        first, x = across[0] + window * width, window if axes[0] == Z else slab
+        place = (axes, slabs[0] + slab, (first, min(first + width, across[1])))
+        is_new = not has_phases or x != last_x
+        has_phases, last_x = _shift_window(context, job, place, component, scratch, is_new), x
+    release(owned)
+    return 0
