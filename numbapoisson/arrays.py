@@ -38,6 +38,8 @@ class Shapes:
 
     def _density(self, name: str, rho: Any, stack: Shape, block: int) -> Array:
         shape, padded = stack + self.bare[block], stack + self.padded[block]
+        if type(rho) is not np.ndarray:
+            check_labels(name, rho, len(self.ghosts))
         array = real_array(name, rho, shape)
         if array.shape != shape and array.shape != padded:
             raise ShapeError(name, array.shape, shape, padded)
@@ -99,7 +101,6 @@ def real_array(name: str, value: Any, shape: object) -> Array:
     """`value` as an array of real numbers. `shape` is only for the message."""
     array = value
     if type(value) is not np.ndarray:
-        _check_labels(name, value)
         try:
             array = np.asarray(getattr(value, "unmasked", value))
         except ValueError as error:
@@ -109,22 +110,25 @@ def real_array(name: str, value: Any, shape: object) -> Array:
     return array
 
 
-def _check_labels(name: str, value: Any) -> None:
-    """xarray and its like name their dimensions, which must then come in our order."""
+def check_labels(name: str, value: Any, ndim: int) -> None:
+    """xarray and its like name their dimensions. The last `ndim` must then be in our order."""
     labels = getattr(value, "dims", ())
     labels = [label for label in labels if isinstance(label, str)] if np.iterable(labels) else []
     axes = [AXIS_OF_LABEL.get(label.lower(), "") for label in labels]
-    # Unnamed axes count blocks or components, and come first.
-    if axes != sorted(axes) and (all(axes) or sum(map(bool, axes)) > 1):
-        order = ", ".join(repr(label) for _, label in sorted(zip(axes, labels, strict=True)))
-        raise ValueError(
-            f"{name} has the dimensions {tuple(labels)}, but arrays are indexed [x, y, z]; "
-            f"pass {name}.transpose({order})"
-        )
-    if [axis for axis in axes if axis] == ["x", "z"] and len(axes) == 2:
+    if sorted(axes) == ["x", "z"]:
         raise ValueError(
             f"{name} has the dimensions {tuple(labels)}, but a 2D field is a sheet in x and y; for "
-            f"an x-z run use Box((nx, 1, nz), ...) and {name}.expand_dims('y', 1)"
+            "an x-z run use Box((nx, 1, nz), ...), and give it a y dimension with expand_dims"
+        )
+    ours = [*[""] * (len(axes) - ndim), *"xyz"[:ndim]]
+    if len(axes) >= ndim and any(a and a != b for a, b in zip(axes, ours, strict=True)):
+        others = iter(
+            [label for label, a in zip(labels, axes, strict=True) if a not in ours or not a]
+        )
+        order = [labels[axes.index(a)] if a and a in axes else next(others, ...) for a in ours]
+        raise ValueError(
+            f"{name} has the dimensions {tuple(labels)}, but arrays are indexed [x, y, z]; "
+            f"pass {name}.transpose({', '.join(map(repr, order))})"
         )
 
 

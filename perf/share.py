@@ -22,7 +22,7 @@ def measure(shape: Any, method: str, steps: int, comm: Any = None) -> dict[str, 
     gravity, start = sum(run.solver.timings.values()), time.perf_counter()
     run.run_to(1e9, most_steps=steps)
     seconds, gravity = time.perf_counter() - start, sum(run.solver.timings.values()) - gravity
-    run.solver.close()
+    run.close()
     numba.set_num_threads(threads)
     return {"share": gravity / seconds, "updates": math.prod(shape) * steps / seconds}
 

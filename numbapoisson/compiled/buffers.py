@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import os
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .simd import VECTOR_BYTES, lanes_of
+
+_path = functools.cache(Path)  # making one is slow, and every solver asks for the same few
 
 
 def round_up(count: int, multiple: int) -> int:
@@ -48,12 +51,12 @@ def padded_copy(table: NDArray[Any], dtype: DTypeLike, fill: float = 0.0) -> NDA
 
 def _room_in_group(folder: str, limit: str, usage: str, prefix: str) -> int:
     """A control group's limit less what it uses, not counting the page cache that it can drop."""
-    room = int(Path(folder, limit).read_text())
+    room = int(_path(folder, limit).read_text())
     with contextlib.suppress(OSError, ValueError):
-        used = int(Path(folder, usage).read_text())
+        used = int(_path(folder, usage).read_text())
         with contextlib.suppress(OSError):
             stats = dict(
-                line.split() for line in Path(folder, "memory.stat").read_text().splitlines()
+                line.split() for line in _path(folder, "memory.stat").read_text().splitlines()
             )
             used -= sum(
                 int(stats.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive")
@@ -66,10 +69,10 @@ def available_memory() -> int:
     """Bytes that this process can still use: of the machine, and of each of its control groups."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with contextlib.suppress(OSError, IndexError):
-        rest = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
+        rest = _path("/proc/meminfo").read_text().split("MemAvailable:")[1]
         limits.append(1024 * int(rest.split()[0]))
     with contextlib.suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
+        for line in _path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if not controllers:
                 root, names = "", ("memory.max", "memory.current", "")
@@ -80,7 +83,7 @@ def available_memory() -> int:
                 )
             else:
                 continue
-            for folder in (Path(group), *Path(group).parents):
+            for folder in (_path(group), *_path(group).parents):
                 with contextlib.suppress(OSError, ValueError):  # absent, or "max"
                     limits.append(_room_in_group(f"/sys/fs/cgroup{root}{folder}", *names))
     return min(limits)

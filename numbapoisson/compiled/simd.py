@@ -103,6 +103,18 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def copy_vector(typing: Any, target: Any, source: Any) -> Any:
+    """Copy a vector's worth of bytes between two addresses."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = Vector(types.float64).llvm().as_pointer()
+        there, here = (builder.inttoptr(address, kind) for address in arguments)
+        builder.store(builder.load(here, align=1), there, align=1)
+
+    return types.void(types.int64, types.int64), generate
+
+
+@intrinsic
 def zeros(typing: Any, like: Any) -> Any:
     """A vector of zeros in the precision of the array `like`."""
     kind = Vector(like.dtype)

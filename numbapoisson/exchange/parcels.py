@@ -10,8 +10,8 @@ from ..compiled.decorators import inner
 from ..compiled.heap import new_heap, reserve
 from ..compiled.pointers import array_at
 from ..compiled.struct import Struct
+from ..kernels.remaps import whole_and_fraction
 from ..kernels.row_job import FOURIER, LIMITED
-from ..kernels.rows import whole_and_fraction
 from ..layout import links as k
 from ..layout.links import Links
 from ..layout.names import X, Y, Z

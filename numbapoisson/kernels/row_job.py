@@ -8,6 +8,7 @@ Users' cached functions hold the symbol's name and both layouts below, which nev
 from __future__ import annotations
 
 import threading
+import traceback
 from typing import Any
 
 import llvmlite.binding
@@ -20,6 +21,7 @@ from numba.extending import intrinsic
 from ..compiled.callbacks import unguarded
 from ..compiled.decorators import shared
 from ..compiled.pointers import call, stack_words, word_at
+from ..schedule.faults import Interrupt
 
 FOURIER, LINEAR, LIMITED = range(3)
 
@@ -30,8 +32,8 @@ FOURIER, LINEAR, LIMITED = range(3)
 SOURCES, PARCELS, TARGETS, RETURNS, REGION, OFFSET, SHIFTS, SHIFT_STRIDE = 0, 2, 4, 6, 7, 11, 13, 14
 REMAP, COMPONENTS, FAST_AXIS, JOB_WORDS = 15, 16, 17, 18
 
-# The table: a callback that adds an entry, a spare word, the address of the entries and their
-# count. An entry is (ny, itemsize, shift, context), for `shift(context, job, part, parts, 0)`.
+# The table: a callback that adds an entry, whether it ever failed, the address of the entries and
+# their count. An entry is (ny, itemsize, f, context), for `f(context, job, part, parts, 0)`.
 _SYMBOL = "numbapoisson_row_shifters_1"
 _table = np.zeros(4, np.int64)
 _entries = [
@@ -44,7 +46,12 @@ def _add_entry(ny: int, itemsize: int) -> None:
     from .rows import shifter  # it imports this module
 
     with _adding:
-        function, context = shifter(ny, np.dtype(f"f{itemsize}"))
+        try:
+            function, context = shifter(ny, np.dtype(f"f{itemsize}"))
+        except Exception:  # it cannot pass through compiled code
+            _table[1] = 1
+            traceback.print_exc()
+            raise
         _entries.append(np.vstack([_entries[-1], (ny, itemsize, function, context.address)]))
         _table[2] = _entries[-1].ctypes.data
         _table[3] = len(_entries[-1])
@@ -67,12 +74,16 @@ def _table_address(typing: Any) -> Any:
 @shared
 def find_shifter(ny: int, itemsize: int) -> tuple[int, int]:
     """(function, context) for rows of `ny`. The first time, Python plans and compiles them."""
-    table, finished = _table_address(), stack_words(1)
-    for _ in range(2):
+    table = _table_address()
+    while True:
         count = word_at(table + 24)
         for n in range(count):
             entry = word_at(table + 16) + 32 * n
             if word_at(entry) == ny and word_at(entry + 8) == itemsize:
                 return word_at(entry + 16), word_at(entry + 24)
+        finished = stack_words(1)
         call(word_at(table), (ny, itemsize, finished))
-    raise RuntimeError("the shift along y could not be planned, or was interrupted")
+        if word_at(finished) == 0 and word_at(table + 8):
+            raise RuntimeError("the shift along y could not be planned; the cause is printed above")
+        if word_at(finished) == 0:
+            raise Interrupt

@@ -1,13 +1,12 @@
 """Shift rows along y, a window of them at a time, for `shift_rows` and for a mesh.
 
-A window is gathered into lines that run along y, whatever the order of memory, and scattered
-back. So it may be its own target. The Fourier shift takes two real lines in one transform.
+A window is gathered into scratch and scattered back, so it may be its own target. Loops run along
+memory in any order. The Fourier shift takes two real lines in one transform.
 """
 
 from __future__ import annotations
 
 import functools
-import math
 from typing import Any
 
 import numba
@@ -22,8 +21,6 @@ from ..compiled.simd import (
     lanes,
     lanes_of,
     load,
-    maximum,
-    minimum,
     mirrored,
     product,
     store,
@@ -41,16 +38,19 @@ from ..layout.pieces import (
     LO,
     PIECE_WORDS,
     SCATTER,
+    STRIDES,
     common_range,
     even_width,
     move_lines,
     move_pairs,
 )
 from . import row_job as j
-from .row_job import FOURIER, LIMITED, LINEAR
+from .remaps import interpolate_across, interpolate_along, set_phases, whole_and_fraction
+from .row_job import FOURIER
 
 _WINDOW_BYTES, _LEAST_LINES, _MOST_LINES = 2**17, 32, 128
-_RECURRENCE_STEPS = 32  # between exact phases
+# How a window lies in scratch: a row for each line along y, for each pair of them, or for each y.
+_ALONG, _PAIRS, _ACROSS = range(3)
 
 
 _contexts: list[Struct] = []  # never freed: compiled code knows them by address
@@ -63,6 +63,7 @@ def shifter(ny: int, dtype: np.dtype[Any]) -> tuple[int, Struct]:
     lines = min(max(_WINDOW_BYTES // (ny * dtype.itemsize), _LEAST_LINES), _MOST_LINES) // 16 * 16
     batch, length = batch_size(ny, pair, lines // 2), ny + 3 * lanes_of(dtype)
     rows = padded_rows(batch, length, pair)
+    across_pitch = padded_length(lines + lanes_of(dtype), dtype)
     context = Struct(
         ny=ny,
         lines=lines,
@@ -72,7 +73,10 @@ def shifter(ny: int, dtype: np.dtype[Any]) -> tuple[int, Struct]:
         # Estimated plans are the same in every run.
         forward=line_plan(ny, batch, (rows, rows), -1, "estimate"),
         inverse=line_plan(ny, batch, (rows, rows), 1, "estimate"),
-        scratch_bytes=(2 * lines + 2 * batch) * rows[0].nbytes,
+        across_pitch=across_pitch,
+        scratch_bytes=max(
+            (2 * lines + 2 * batch) * rows[0].nbytes, (2 * ny + 1) * across_pitch * dtype.itemsize
+        ),
         real=np.zeros(0, dtype),
         pair=np.zeros(0, pair),
         word=np.zeros(0, np.int64),
@@ -80,14 +84,6 @@ def shifter(ny: int, dtype: np.dtype[Any]) -> tuple[int, Struct]:
     )
     _contexts.append(context)
     return entry(shift_part, context.type, *[numba.int64] * 4, returns=numba.int64).address, context
-
-
-@inline
-def whole_and_fraction(shift: float, period: int) -> tuple[int, float]:
-    """`shift` as whole cells, from 0 up to `period`, and the fraction of one more."""
-    rest = shift if abs(shift) < period else np.fmod(shift, period)
-    whole = math.floor(rest)
-    return whole + period if whole < 0 else whole, rest - whole
 
 
 @inline
@@ -106,7 +102,7 @@ def _move(
     component: int,
     scratch: int,
     way: int,
-    in_pairs: bool,
+    form: int,
 ) -> tuple[int, int, int]:
     """Gather or scatter the pieces of a `table`; or with no `scratch`, only look at them.
 
@@ -132,69 +128,16 @@ def _move(
         # A target's ghosts in y are further turns of the same line.
         for turn in range(piece[LO + Y] // ny, -(-piece[HI + Y] // ny)):
             whole = (axes, slab, across, (turn * ny, (turn + 1) * ny))
-            if in_pairs:
+            if form == _ACROSS:
+                rows = array_at(scratch, (ny, context.across_pitch), real)
+                move_lines(moved, ((axes[0], Y, axes[1]), slab, whole[3], across), rows, 0, way)
+            elif form == _PAIRS:
                 pairs = array_at(scratch, (context.lines // 2, context.pair_pitch), context.pair)
                 move_pairs(moved, whole, pairs, 0, way, real)
             else:
                 lines = array_at(scratch, (context.lines, context.pitch), real)
                 move_lines(moved, whole, lines, lanes(real), way)
     return lo, hi, cells
-
-
-@inline
-def _limited_slope(left: Any, right: Any, zero: Any) -> Any:
-    """Half the monotonised central difference."""
-    centre = (left + right) * 0.25
-    rising, falling = minimum(minimum(left, right), centre), maximum(maximum(left, right), centre)
-    return maximum(rising, zero) + minimum(falling, zero)
-
-
-@inner
-def _interpolate(line: Any, ny: int, shift: float, remap: int, span: Any, result: Any) -> None:
-    """Set the `span` of `result`, which may wrap, to `line` further on. Both start a vector in."""
-    side, zero, (whole, fraction) = lanes(line), zeros(line), whole_and_fraction(shift, ny)
-    line[side - 1], line[side + ny] = line[side + ny - 1], line[side]
-    line[side + ny + 1] = line[side + 1]
-    share, (start, count) = fraction * (1 - fraction), span
-    while count > 0:
-        source = start + whole - ny if start + whole >= ny else start + whole
-        run = min(count, ny - start, ny - source)
-        for n in range(side, side + run, side):
-            here, above = load(line, source + n), load(line, source + n + 1)
-            value = here * (1 - fraction) + above * fraction
-            if remap == LIMITED:
-                rise = above - here
-                lower = _limited_slope(here - load(line, source + n - 1), rise, zero)
-                upper = _limited_slope(rise, load(line, source + n + 2) - above, zero)
-                value = value + (lower - upper) * share
-            store(result, start + n, value)
-        start, count = 0 if start + run == ny else start + run, count - run
-
-
-@inner
-def _set_phases(ny: int, shifts: tuple[float, float], mean: Any, half_difference: Any) -> None:
-    """From the factors that shift each mode of two lines, scaled to undo the transforms."""
-    turn = 2 * math.pi / ny
-    (whole_a, rest_a), (whole_b, rest_b) = (
-        whole_and_fraction(shifts[0], ny),
-        whole_and_fraction(shifts[1], ny),
-    )
-    step_a = complex(math.cos(turn * (whole_a + rest_a)), math.sin(turn * (whole_a + rest_a)))
-    step_b = complex(math.cos(turn * (whole_b + rest_b)), math.sin(turn * (whole_b + rest_b)))
-    a = b = complex(0.5 / ny)
-    for m in range(ny // 2 + 1):
-        if m % _RECURRENCE_STEPS == 0 and m:
-            angle_a, angle_b = (
-                turn * (m * whole_a % ny + m * rest_a),
-                turn * (m * whole_b % ny + m * rest_b),
-            )
-            a = complex(math.cos(angle_a), math.sin(angle_a)) * (0.5 / ny)
-            b = complex(math.cos(angle_b), math.sin(angle_b)) * (0.5 / ny)
-        if 2 * m == ny:  # the mean over both signs of the Nyquist mode
-            a, b = complex(a.real), complex(b.real)
-        mean[ny - m], half_difference[ny - m] = (a + b).conjugate(), (a - b).conjugate()
-        mean[m], half_difference[m] = a + b, a - b
-        a, b = a * step_a, b * step_b
 
 
 @inner
@@ -209,7 +152,7 @@ def _shift_pairs(context: Any, job: Any, window: Any, scratch: int, is_new: bool
             _shift_of(context, job, window, 2 * pair),
             _shift_of(context, job, window, 2 * pair + 1),
         )
-        _set_phases(ny, shifts, rows[phases + 2 * pair], rows[phases + 2 * pair + 1])
+        set_phases(ny, shifts, rows[phases + 2 * pair], rows[phases + 2 * pair + 1])
     for first in range(0, (count + 1) // 2, batch):
         transform(context.forward, address_of(rows, (first, 0)), address_of(rows, (spectra, side)))
         for n in range(min(batch, (count + 1) // 2 - first)):
@@ -227,45 +170,85 @@ def _shift_pairs(context: Any, job: Any, window: Any, scratch: int, is_new: bool
         )
 
 
+@inline
+def _run_end(context: Any, job: Any, window: Any, first: int) -> int:
+    """The first line after `first` that is shifted by another number of whole cells."""
+    count, whole = window[2][1] - window[2][0], np.floor(_shift_of(context, job, window, first))
+    if window[0][0] == X or job[j.SHIFT_STRIDE] == 0:
+        return int(count)
+    last = first + 1
+    while last < count and np.floor(_shift_of(context, job, window, last)) == whole:
+        last += 1
+    return last
+
+
+@inner
+def _form_of(context: Any, job: Any, window: Any) -> int:
+    """Across the lines if they adjoin in memory, unless few neighbours shift by the same cells."""
+    count, runs, line, is_whole = window[2][1] - window[2][0], 0, 0, job[j.REMAP] == FOURIER
+    for n in range(count if is_whole else 0):
+        is_whole = is_whole and _shift_of(context, job, window, n) % 1 == 0
+    if job[j.REMAP] == FOURIER and not is_whole:  # whole cells go as by the linear remap, exactly
+        return _PAIRS
+    while line < count:
+        line, runs = _run_end(context, job, window, line), runs + 1
+    strides = array_at(job[j.TARGETS], (PIECE_WORDS * (job[j.TARGETS + 1] > 0),), context.word)
+    adjoin = len(strides) and abs(strides[STRIDES + window[0][1]]) < abs(strides[STRIDES + Y])
+    return _ACROSS if adjoin and 3 * runs <= count else _ALONG
+
+
+@inner
+def _interpolate(context: Any, job: Any, window: Any, form: int, span: Any, scratch: int) -> int:
+    """Shift the lines in `scratch`, and return the address of the result."""
+    ny, count, real, remap = context.ny, window[2][1] - window[2][0], context.real, job[j.REMAP]
+    if form == _ALONG:
+        lines = array_at(scratch, (2 * context.lines, context.pitch), real)
+        for line in range(count):
+            shift = _shift_of(context, job, window, line)
+            interpolate_along(lines[line], ny, shift, remap, span, lines[context.lines + line])
+        return int(address_of(lines, (context.lines, 0)))
+    rows, first = array_at(scratch, (2 * ny + 1, context.across_pitch), real), 0
+    while first < count:  # a run's last vector spills into the next run, which then overwrites it
+        last = _run_end(context, job, window, first)
+        whole = whole_and_fraction(_shift_of(context, job, window, first), ny)[0]
+        for line in range(first, last):
+            shift = _shift_of(context, job, window, line)
+            rows[2 * ny, line] = shift - np.floor(shift)
+        for i in range(first, last, lanes(real)):
+            interpolate_across(rows[:ny], i, whole, load(rows, (2 * ny, i)), remap, span, rows[ny:])
+        first = last
+    return int(address_of(rows, (ny, 0)))
+
+
 @inner
 def _shift_window(
     context: Any, job: Any, window: Any, component: int, scratch: int, is_new: bool
 ) -> bool:
     """Return whether the phases in `scratch` are now those of this window."""
-    ny, count, real, remap = context.ny, window[2][1] - window[2][0], context.real, job[j.REMAP]
-    lo, hi, _ = _move(context, job, j.TARGETS, window, component, 0, SCATTER, False)
+    ny, count, form = context.ny, window[2][1] - window[2][0], _form_of(context, job, window)
+    lo, hi, _ = _move(context, job, j.TARGETS, window, component, 0, SCATTER, form)
     if lo >= hi and not job[j.RETURNS]:
         return not is_new
-    is_whole = remap == FOURIER
-    for line in range(count if is_whole else 0):
-        is_whole = is_whole and _shift_of(context, job, window, line) % 1 == 0
-    remap = LINEAR if is_whole else remap  # which is then exact
-    in_pairs, cells, result = remap == FOURIER, 0, scratch
+    cells, result = 0, scratch
     for is_cleared in (False, True):
         for table in (j.SOURCES, j.PARCELS):
-            cells += _move(context, job, table, window, component, scratch, GATHER, in_pairs)[2]
-        if is_cleared or not in_pairs or (cells == count * ny and count % 2 == 0):
+            cells += _move(context, job, table, window, component, scratch, GATHER, form)[2]
+        if is_cleared or form != _PAIRS or (cells == count * ny and count % 2 == 0):
             break
         # Whatever a missing line holds would spoil its partner.
         pairs = array_at(scratch, ((count + 1) // 2 * context.pair_pitch,), context.pair)
         for n in range(0, len(pairs), lanes(pairs)):
             store(pairs, n, zeros(pairs))
-    if in_pairs:
+    if form == _PAIRS:
         _shift_pairs(context, job, window, scratch, is_new)
     else:
-        lines = array_at(scratch, (2 * context.lines, context.pitch), real)
-        is_all = hi - lo + lanes(real) >= ny or job[j.RETURNS] != 0
-        span, result = (
-            (0, ny) if is_all else (lo % ny, hi - lo),
-            address_of(lines, (context.lines, 0)),
-        )
-        for line in range(count):
-            shift = _shift_of(context, job, window, line)
-            _interpolate(lines[line], ny, shift, remap, span, lines[context.lines + line])
+        is_all = hi - lo + lanes(context.real) >= ny or job[j.RETURNS] != 0
+        span = (0, ny) if is_all else (lo % ny, hi - lo)
+        result = _interpolate(context, job, window, form, span, scratch)
     for table in (j.TARGETS, j.PARCELS):
         if table == j.TARGETS or job[j.RETURNS]:
-            _move(context, job, table, window, component, result, SCATTER, in_pairs)
-    return in_pairs
+            _move(context, job, table, window, component, result, SCATTER, form)
+    return form == _PAIRS
 
 
 def shift_part(context: Any, words: int, part: int, parts: int, given: int) -> int:

@@ -17,13 +17,14 @@ import numpy as np
 from ..compiled.buffers import padded_length
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, copy_bytes, item_size, peek, poke, prefetch
-from ..compiled.simd import lanes, lanes_of, transpose_tile
+from ..compiled.simd import VECTOR_BYTES, copy_vector, lanes, lanes_of, transpose_tile
 from .names import X, Y, Z
 
 ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
 #: A piece of several components has one more word: the bytes from one to the next.
 COMPONENT_STRIDE = PIECE_WORDS
 GATHER, SCATTER = range(2)
+_SHORT_ROW_BYTES = 2048  # calling memcpy costs more than it saves below this
 
 
 def spectrum_strides(
@@ -94,8 +95,14 @@ def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: A
     if far[2] == size and near[2] == size:
         if far[1] == near[1] == count * size:
             rows, count = 1, rows * count
+        last = count * size - VECTOR_BYTES
         for i in range(rows):
-            copy_bytes(target[0] + i * target[1], source[0] + i * source[1], count * size)
+            there, here = target[0] + i * target[1], source[0] + i * source[1]
+            if 0 <= last < _SHORT_ROW_BYTES:
+                for done in range(0, last + VECTOR_BYTES, VECTOR_BYTES):
+                    copy_vector(there + min(done, last), here + min(done, last))
+            else:
+                copy_bytes(there, here, count * size)
     elif far[2] == size and near[1] == size and min(rows, count) >= side:
         adjoining = 0 < far[1] <= (count + 2 * side) * size
         # The last tile in each direction overlaps its neighbour, which spares a ragged edge.

@@ -44,6 +44,43 @@ def test_shifts_equal_numpys_in_place_too(shape, shift, remap):
     assert np.array_equal(field, out)
 
 
+def limited_shift(row, cells):
+    whole, fraction = divmod(cells, 1)
+    here = np.roll(row, -int(whole), 0)
+    left, right = here - np.roll(here, 1, 0), np.roll(here, -1, 0) - here
+    size = np.minimum(2 * np.minimum(abs(left), abs(right)), abs(left + right) / 2)
+    flux = fraction * here + fraction * (fraction - 1) / 2 * np.where(
+        left * right > 0, np.sign(left) * size, 0
+    )
+    return here + np.roll(flux, -1, 0) - flux
+
+
+@given(st.tuples(st.integers(1, 40), st.integers(1, 19), st.integers(1, 19)), shifts, st.data())
+def test_every_remap_in_any_layout_and_precision(shape, shift, data):
+    field, cells = (
+        noise(shape),
+        shift * (1 + np.arange(shape[0]) / data.draw(st.sampled_from([1, 300]))),
+    )
+    dtype = data.draw(st.sampled_from([np.float64, np.float32]))
+    for remap in ("fourier", "linear", "limited"):
+        rows = zip(field, cells, strict=True)
+        exact = [
+            limited_shift(r, s) if remap == "limited" else oracle.shift(r, s, remap).real
+            for r, s in rows
+        ]
+        orders = data.draw(st.sampled_from(["CC", "FF", "CF"]))
+        source, out = (np.zeros(np.add(shape, 1), dtype, order)[1:, 1:, 1:] for order in orders)
+        source[...] = field
+        kernels.shift_rows_serial(source, cells, out, remap)
+        assert error(out, np.array(exact)) < (2e-12 if dtype == np.float64 else 1e-6)
+
+
+def test_whole_cells_are_shifted_exactly_and_integers_are_converted():
+    field, out = np.arange(24).reshape(2, 12), np.empty((2, 12))
+    kernels.shift_rows_serial(field, np.array([5.0, -26.0]), out)
+    assert np.array_equal(out, [np.roll(field[0], -5), np.roll(field[1], 2)])
+
+
 @given(shapes, shifts)
 def test_the_limited_shift_conserves_and_makes_no_new_extrema(shape, shift):
     field, out = noise(shape).round(), np.empty(shape)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from numbapoisson.kernels import row_job
 from numbapoisson.layout import pieces
 from numbapoisson.schedule import faults, handle, request
 
@@ -87,6 +88,24 @@ def test_the_layouts_are_pinned():
     assert numbers(request, "POTENTIAL ACCELERATION BOTH STRESS RHO PHI G") == [0, 1, 2, 3, 0, 1, 2]
     names = "CODE ROLE NUMBERS OF_TYPE OF_MEMORY OF_RUNTIME NOT_REAL NOT_WRITEABLE NOT_A_NUMBER"
     assert numbers(faults, names) == [0, 4, 24, 200, 300, 400, 201, 202, 203]
+    names = "FILL_GHOSTS ADVECT ADVECT_ROWS FIELD"
+    assert numbers(request, names) == [5, 6, 7, 3]
+    names = (
+        "SOURCES TARGETS REGION SHIFTS SHIFT_STRIDE REMAP COMPONENTS FAST_AXIS JOB_WORDS _SYMBOL"
+    )
+    assert numbers(row_job, names) == [
+        0,
+        4,
+        7,
+        13,
+        14,
+        15,
+        16,
+        17,
+        18,
+        "numbapoisson_row_shifters_1",
+    ]
+    assert numbers(row_job, "FOURIER LINEAR LIMITED") == [0, 1, 2]
     classes = numbers(faults, "ValueFault TypeFault MemoryFault RuntimeFault")
     assert issubclass(faults.Interrupt, KeyboardInterrupt)
     assert all(map(issubclass, classes, (ValueError, TypeError, MemoryError, RuntimeError)))
@@ -99,6 +118,7 @@ NAMED_BY_CACHES = {
     "numbapoisson.kernels.arguments",
     "numbapoisson.kernels.ghosts",
     "numbapoisson.kernels.green",
+    "numbapoisson.kernels.row_job",
     "numbapoisson.kernels.shear",
     "numbapoisson.kernels.sources",
     "numbapoisson.pipeline.handle",

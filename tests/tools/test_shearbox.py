@@ -6,7 +6,8 @@ import pytest
 from numbapoisson import VGF, Box, Solver
 from perf import model, recipe
 from tools.paper import __main__ as paper
-from tools.shearbox import problems
+from tools.shearbox import problems, turbulence
+from tools.shearbox.simulation import Simulation
 
 from ..helpers import error, noise
 from ..launch import mpiexec
@@ -37,14 +38,78 @@ def test_the_disc_grows_trailing_waves_and_ranks_agree_with_one_process(tmp_path
     script = f"""
 from mpi4py import MPI
 import numpy
+from tests.tilings import grid_tiling
+from tests.tools.test_shearbox import cooling_disc
 from tools.shearbox.problems import unstable_disc
-assert MPI.COMM_WORLD.size == 3
-run = unstable_disc((32, 32, 8), comm=MPI.COMM_WORLD)
-run.run_to(2.0)
-numpy.save(f"{tmp_path}/{{MPI.COMM_WORLD.rank}}.npy", run.gas())
+world = MPI.COMM_WORLD
+assert world.size == 8
+block = grid_tiling((32, 32, 8), (2, 2, 2))[world.rank]
+runs = unstable_disc((32, 32, 8), comm=world, block=block), cooling_disc(comm=world, block=block)
+for run, end in zip(runs, (2.0, 0.5)):
+    run.run_to(end)
+numpy.savez(f"{tmp_path}/{{world.rank}}.npz", *(run.gas() for run in runs))
 """
-    mpiexec(3, "-c", script)
-    assert error(np.load(tmp_path / "1.npy"), run.gas()) < 1e-9
+    mpiexec(8, "-c", script)
+    (cooling := cooling_disc()).run_to(0.5)
+    with np.load(tmp_path / "5.npz") as results:
+        assert error(results["arr_0"], run.gas()) < 1e-9
+        assert error(results["arr_1"], cooling.gas()) < 1e-11
+
+
+def cooling_disc(**options):
+    box = Box((32, 32, 8), (8, 8, 2), omega=1.0)
+    run = Simulation(box, sound_speed=1, G=0.3, gamma=5 / 3, beta=5, method="lattice", **options)
+    run.start_from(1 + noise(box.shape), noise((3, *box.shape), 1) - 0.5, floor=0)
+    return run
+
+
+def test_a_sheared_run_with_no_floor_conserves_mass():
+    run = cooling_disc()
+    mass = run.gas()[0].sum()
+    run.run_to(2.0)
+    assert run.steps > 30 and run.gas()[0].sum() == pytest.approx(mass, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        Box((16,) * 3, (4,) * 3),
+        Box((16,) * 3, (4,) * 3, vertical="periodic"),
+        Box((32, 32), (4, 4)),
+    ],
+    ids=["vacuum", "periodic", "sheet"],
+)
+def test_an_unsheared_collapse_conserves_total_energy(box):
+    run = Simulation(box, sound_speed=1, G=1, gamma=5 / 3, method="lattice")
+    axes = np.ix_(*(box.x, box.y, box.z)[: len(box.shape)])
+    run.start_from(0.5 + np.exp(-sum((axis - 0.3) ** 2 for axis in axes)), floor=0)
+
+    def energies():
+        u = run.conserved()
+        return np.array(
+            [u[4].sum(), (u[0] * Solver(box, method="lattice").potential(u[0])).sum() / 2]
+        )
+
+    before = energies()
+    run.run_to(0.4)
+    gas, gravity = energies() - before
+    assert gas > 0.1 * before[0] and abs(gas + gravity) < 1e-12 * before[0]
+
+
+def test_a_uniform_gas_cools_in_the_time_beta():
+    run = Simulation(Box((8, 8), (1, 1), omega=2.0), sound_speed=1, G=0, gamma=2, beta=3)
+    run.start_from(1.0)
+    run.run_to(1.5)
+    assert run.gas()[4] == pytest.approx(0.5 / np.e, rel=1e-3)
+
+
+def test_a_small_cooling_sheet_is_steady_or_fragments(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(turbulence, "QUICK", turbulence.Setup(64, 16.0, 40.0, 140.0))
+    monkeypatch.setattr("sys.argv", ["run", "--quick", "--beta", "1", "12", "--out", str(tmp_path)])
+    turbulence.main()
+    fast, slow = capsys.readouterr().out.splitlines()[2:]
+    assert "fragments" in fast and float(slow.split("|")[4].split()[0]) == pytest.approx(1, abs=0.2)
+    assert (tmp_path / "turbulence.gif").read_bytes().startswith(b"GIF")
 
 
 def test_the_paper_command_fails_when_a_claim_does(tmp_path, monkeypatch, capsys):

@@ -15,7 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.shearbox", description=__doc__)
     parser.add_argument("--shape", nargs=3, type=int, default=(128, 128, 24), metavar="N")
     parser.add_argument("--end", type=float, default=6.0, help="the last time, in 1/Omega")
-    parser.add_argument("--method", choices=("vgf", "sasha", "sweep"), default="vgf")
+    parser.add_argument("--method", choices=("lattice", "vgf", "sasha", "sweep"), default="vgf")
     parser.add_argument("--mpi", action="store_true", help="share the box among the ranks")
     parser.add_argument("--plot", type=Path, default=Path("disc.png"))
     options = parser.parse_args()
@@ -36,7 +36,7 @@ def main() -> None:
         stress = run.solver.stress(rho[run.solver.block], t)
         if is_first:
             print(f"t = {t:.3g}: peak density {rho.max():.3g}, alpha {stress / rho.mean():.3g}")
-    run.solver.close()
+    run.close()
     if is_first:
         draw_disc(options.plot, run.box, densities)
 

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from numbapoisson import Box, Solver
 
-from .scheme import Array
+from .model import Array
 from .simulation import Simulation
 
 JEANS_AMPLITUDE, JEANS_WAVELENGTH = 0.01, 2.0
@@ -93,7 +93,7 @@ def slab(cells: int, method: Any = "vgf") -> tuple[Array, Array, Array]:
 
 
 def unstable_disc(
-    shape: tuple[int, int, int], *, method: Any = "vgf", comm: Any = None
+    shape: tuple[int, int, int], *, method: Any = "vgf", comm: Any = None, block: Any = None
 ) -> Simulation:
     """A stratified Keplerian disc with Σ = c = Ω = 1, in vertical balance but for some noise."""
     box, gravity = Box(shape, (24, 24, 4), omega=1.0), 1 / (math.pi * TOOMRE_Q)
@@ -106,6 +106,6 @@ def unstable_disc(
     for m, n in np.ndindex(13, 5):  # the same waves on any grid
         angle = 2 * np.pi * np.add.outer((m - 6) * box.x, (n + 1) * box.y) / 24
         ripples += rng.normal() * np.cos(angle + rng.uniform(0, 2 * np.pi))
-    run = Simulation(box, sound_speed=1.0, G=gravity, method=method, comm=comm)
+    run = Simulation(box, sound_speed=1.0, G=gravity, method=method, comm=comm, block=block)
     run.start_from(column * (1 + 0.02 * ripples[:, :, None] / ripples.std()), floor=1e-5)
     return run

@@ -1,13 +1,11 @@
-"""One whole time step in compiled code, gravity included.
+"""One whole time step in compiled code, on one process or on any tiling of MPI ranks.
 
 The gas is first carried by the background flow to the middle of the step. There the shear is
-frozen for van Leer's predictor and corrector. The next step's shift makes up the other half,
+frozen for van Leer's predictor and corrector. The next step's advection makes up the other half,
 so this is Strang splitting, and second order.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -15,68 +13,50 @@ from numpy.typing import NDArray
 
 from numbapoisson import jit, kernels
 
-from .scheme import Array, Model, advance, to_primitive
+from .model import ENERGY, RHO, UX, UZ, Array, Model, State
+from .riemann import set_fluxes
+from .scheme import close_lids, fill_lid_ghosts, to_primitive, update
 
-SOLVES_PER_STEP = 2
-
-
-class State(NamedTuple):
-    """The gas, and the scratch of a step."""
-
-    u: Array  # conserved
-    half: Array  # conserved, after the predictor
-    w: Array  # primitive
-    phi: Array
+Handle = NDArray[np.int64]
+SOLVES_PER_STEP = 2  # for an isothermal gas; the energy equation needs a third
 
 
 @njit(cache=True)
-def orbital_advection(u: Array, duration: float, model: Model) -> None:
-    """Let the background flow carry the gas for `duration`."""
-    gx, gy, _ = model.ghosts
-    if model.omega != 0 and gy:
-        shifts = model.q * model.omega * duration / model.spacing[1] * model.x
-        for v in range(4):
-            rows = u[v, gx:-gx, gy:-gy]
-            kernels.shift_rows(rows, shifts, rows, "limited")
+def _solve(gravity: Handle, rho: Array, t: float, model: Model, phi: Array) -> None:
+    if model.is_sheet:
+        jit.potential(gravity, rho[:, :, 0], t, phi[:, :, 0])
+    else:
+        jit.potential(gravity, rho, t, phi)
 
 
 @njit(cache=True)
-def face_shift(t: float, model: Model) -> float:
-    """The offset between the x faces, in cells."""
-    return model.q * model.omega * model.length_x * t / model.spacing[1]
-
-
-@njit(cache=True)
-def fill_ghosts(w: Array, x_ghosts: int, t: float, model: Model) -> None:
-    """Fill the y and z ghosts of the primitive `w`, and `x_ghosts` layers in x."""
-    gz = model.ghosts[2]
-    for v in range(4):
-        kernels.fill_shear_ghosts(
-            w[v], (x_ghosts, model.ghosts[1]), face_shift(t, model), "limited"
+def step(
+    state: State, t: float, lead: float, dt: float, model: Model, mesh: Handle, gravity: Handle
+) -> None:
+    """Advect for the time `lead`, to the step's middle `t`, and then advance by `dt`."""
+    u, half, w, flux, phi = state
+    grid, has_energy = (model.ghosts, model.spacing), len(u) > ENERGY
+    jit.advect(mesh, u, lead, "limited")
+    _solve(gravity, u[RHO], t, model, phi[0])
+    for is_corrector in (False, True):
+        out, duration = (u, dt) if is_corrector else (half, dt / 2)
+        to_primitive(half if is_corrector else u, model, w)
+        jit.fill_ghosts(mesh, w, t, "limited", "copy")
+        if model.has_lids:
+            fill_lid_ghosts(w, model)
+        for axis in range(3):
+            if model.ghosts[axis]:
+                set_fluxes(w, axis, is_corrector, model, flux[axis])
+        if model.has_lids:
+            close_lids(flux[2], model)
+        # A cell's upper face is the lower face of a ghost. So the box's upper x face gets the
+        # sheared image of its lower one, and what leaves by one enters by the other.
+        jit.fill_ghosts(mesh, flux[0], t, "limited", None)
+        update(u, w, flux, duration, model, out)
+        kernels.add_momentum_source(
+            out[UX : UZ + 1], w[RHO], phi[int(is_corrector)], *grid, duration
         )
-        if not model.lids:
-            kernels.fill_vertical_ghosts(w[v], gz, "periodic")
-        elif v in (1, 2):
-            kernels.fill_vertical_ghosts(w[v], gz, "copy")
-    if model.lids:
-        # The density goes on falling as in an atmosphere, and the lid reflects.
-        for last, out in ((gz, -1), (w.shape[3] - 1 - gz, 1)):
-            for i in range(w.shape[1]):
-                for j in range(w.shape[2]):
-                    ratio = min(w[0, i, j, last] / w[0, i, j, last - out], 1.0)
-                    for layer in range(1, gz + 1):
-                        w[0, i, j, last + out * layer] = (
-                            w[0, i, j, last + out * (layer - 1)] * ratio
-                        )
-                        w[3, i, j, last + out * layer] = -w[3, i, j, last - out * (layer - 1)]
-
-
-@njit(cache=True)
-def step(state: State, t: float, dt: float, model: Model, gravity: NDArray[np.int64]) -> None:
-    """Advance by `dt`, with the shear as at `t`. `gravity` is a solver's handle."""
-    for corrector in (False, True):
-        to_primitive(state.half if corrector else state.u, model, state.w)
-        fill_ghosts(state.w, model.ghosts[0], t, model)
-        jit.potential(gravity, state.w[0], t, state.phi)
-        out = state.u if corrector else state.half
-        advance(state.u, state.w, state.phi, dt if corrector else dt / 2, corrector, model, out)
+        if has_energy or not is_corrector:
+            _solve(gravity, out[RHO], t, model, phi[1])
+        if has_energy:
+            kernels.add_energy_source(out[ENERGY], flux[:, RHO], phi[0], phi[1], *grid, duration)
