@@ -53,13 +53,27 @@ class Shapes:
                 return array.astype(self.dtype)
         return array
 
-    def state(self, field: Any) -> Field:
+    def state(self, field: Any, name: str = "field") -> Field:
         """A `field`, of one variable or several, that is changed in place."""
-        if not self.listed:
-            return self._state("field", field)
-        if self.is_stack("field", field, self.padded):
-            return self._state("field", field)
-        return [self._state(f"field[{n}]", array) for n, array in enumerate(field)]
+        if not self.listed or self.is_stack(name, field, self.padded):
+            return self._state(name, field) if self.bare else []
+        return [self._state(f"{name}[{n}]", array) for n, array in enumerate(field)]
+
+    def samples(self, field: Any) -> tuple[Field, Shape]:
+        """A `field` to read, in our dtype, and the length of any axis of components."""
+        is_one = not self.listed or self.is_stack("field", field, self.padded)
+        parts = []
+        for part in [field] if is_one else field:
+            check_labels("field", part, len(self.ghosts))
+            parts.append(
+                real_array("field", part, "[component, x, y, z]").astype(self.dtype, copy=False)
+            )
+            require_unmasked("field", part)
+        if any(part.ndim > 5 for part in parts):
+            raise ValueError("field has too many dimensions")
+        stacked = int(self.listed and is_one)
+        leading = parts[0].shape[stacked : -len(self.ghosts)][:1] if parts else ()
+        return parts[0] if is_one else parts, leading
 
     def _state(self, name: str, field: Any) -> Array:
         array = writeable(name, field)
@@ -160,12 +174,31 @@ def writeable(name: str, value: Any) -> Array:
     return value
 
 
+def floats(name: str, value: Any) -> Array:
+    """Numbers about particles, in place if they are float32 or float64."""
+    array = real_array(name, value, "(N, ...)")
+    if array is not value and not isinstance(value, (list, tuple)):
+        require_unmasked(name, value)
+    if array.ndim > 2:
+        raise ValueError(f"{name} has shape {array.shape}, but must have a row for each particle")
+    return array if array.dtype in (np.float32, np.float64) else array.astype(np.float64)
+
+
+def writeable_floats(name: str, value: Any) -> Array:
+    """The same, to be changed in place."""
+    if writeable(name, value).dtype not in (np.float32, np.float64):
+        raise TypeError(f"{name} must be of float32 or float64, got {value.dtype}")
+    return np.asarray(value)
+
+
 def check_output(name: str, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:
     """`out`, which must be an array that can take a result of this `shape` and `dtype`."""
     if not isinstance(out, np.ndarray):
         raise TypeError(f"{name} must be a NumPy array of shape {shape}, got {type(out).__name__}")
     if out.dtype != dtype:
-        raise TypeError(f"{name} must have the solver's dtype, {dtype}, got {out.dtype}")
+        raise TypeError(
+            f"{name} must have the solver's dtype or the mesh's, {dtype}, got {out.dtype}"
+        )
     if out.shape != shape:
         raise ShapeError(name, out.shape, shape)
     if not out.flags.writeable:

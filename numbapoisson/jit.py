@@ -16,6 +16,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .compiled.decorators import serial, shared
+from .particles import caller as particles
 from .schedule import caller
 from .schedule import handle as h
 from .schedule import request as r
@@ -23,10 +24,13 @@ from .schedule import request as r
 __all__ = [
     "acceleration",
     "advect",
+    "deposit",
     "fill_ghosts",
+    "interpolate",
     "potential",
     "potential_and_acceleration",
     "stress",
+    "wrap",
 ]
 
 Array = NDArray[Any]
@@ -138,3 +142,46 @@ def advect(handle: Array, field: Any, dt: float, remap: str = "fourier") -> None
     """Turn f(x, y) into f(x, y + q Ω x dt) in place, as `Mesh.advect` does."""
     ask = r.ADVECT_ROWS if remap == "fourier" else r.ADVECT
     _ask_mesh(caller.check_handle(handle), ask, field, dt, (_remap_code(remap), 0))
+
+
+@serial
+def deposit(
+    handle: Array,
+    positions: Array,
+    masses: Any,
+    t: float,
+    cloud: Any = "tsc",
+    out: Any = None,
+    outside: str = "error",
+) -> Any:
+    """Write the particles' density to `out`, as `Mesh.deposit` does, and return it."""
+    cloud_name, result = particles.cloud_and_out(cloud, out)
+    options = particles.options_of(cloud_name, outside)
+    particles.deposit(caller.check_handle(handle), positions, masses, t, result, options)
+    return result
+
+
+@serial
+def interpolate(
+    handle: Array,
+    field: Any,
+    positions: Array,
+    t: float,
+    cloud: Any = "tsc",
+    out: Any = None,
+    outside: str = "error",
+) -> Any:
+    """Write `field` at the particles to `out`, as `Mesh.interpolate` does, and return it."""
+    cloud_name, result = particles.cloud_and_out(cloud, out)
+    options = particles.options_of(cloud_name, outside)
+    particles.interpolate(caller.check_handle(handle), field, positions, t, result, options)
+    return result
+
+
+@serial
+def wrap(
+    handle: Array, positions: Array, t: float, velocities: Any = None, outside: str = "error"
+) -> None:
+    """Bring particles back into the box in place, as `Mesh.wrap` does."""
+    options = particles.options_of("ngp", outside)
+    particles.wrap(caller.check_handle(handle), positions, t, velocities, options)

@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .arrays import Shapes, check_apart
+from .arrays import Shapes, check_apart, check_output, floats, writeable_floats
 from .box import Box, checked_time
 from .checks import choice, finite_number, ghost_widths, precision
-from .compiled.struct import Struct
-from .exchange import door as exchange_door
-from .exchange import schedules as exchange_schedules
 from .exchange.door import REMAPS, RULES
-from .layout.names import X, Z
 from .layout.stages import automatic_blocks
 from .layout.tilings import Tiling
+from .mesh_program import MeshProgram
 from .mpi.team import team_of
 from .owner import Owner
+from .particles.clouds import CLOUDS, OUTSIDES
 from .schedule import request
-from .schedule.binding import new_blocks
-from .schedule.program import Door, Program
-from .schedule.steps import exchange
-from .schedule.vote import new_call
 
 
-class Mesh(Owner):
+class Mesh(Owner[MeshProgram]):
     """A shearing box's grid, as it is shared among ranks. It knows nothing of gravity.
 
     Fields are indexed [x, y, z] or [variable, x, y, z], with any strides; on a sheet there is no z.
@@ -75,8 +68,9 @@ class Mesh(Owner):
         )
         count, regions = team.resources(tiling, threads).threads, tiling.owned(team.rank)
         shapes = Shapes(regions, widths, real, blocks is not None)
-        self._parts = team.build(lambda link: _Parts(box, tiling, shapes, count, link))
-        self._own(box, regions, shapes, count, team, self._parts.program)
+        program = team.build(lambda link: MeshProgram(box, tiling, shapes, count, link))
+        self._own(box, regions, shapes, count, team, program)
+        self._has_idle_ranks = len(np.unique(tiling.owners)) < team.size
 
     def fill_ghosts(
         self, field: Any, t: float | None = None, remap: str = "fourier", rule: str | None = "copy"
@@ -94,7 +88,7 @@ class Mesh(Owner):
                 time, options = checked_time(self._box, t), (_remap_code(remap), _rule_code(rule))
                 fields = self._shapes.state(field)
                 check_apart((), [fields], "field")
-                self._parts.prepare(request.FILL_GHOSTS)
+                program.prepare(request.FILL_GHOSTS)
             except Exception as error:
                 program.refuse(error)
             program.run(request.FILL_GHOSTS, time, [(request.FIELD, fields)], options)
@@ -113,10 +107,136 @@ class Mesh(Owner):
                 ask = request.ADVECT_ROWS if remap == "fourier" else request.ADVECT
                 fields = self._shapes.state(field)
                 check_apart((), [fields], "field")
-                self._parts.prepare(ask)
+                program.prepare(ask)
             except Exception as error:
                 program.refuse(error)
             program.run(ask, step, [(request.FIELD, fields)], (code, 0))
+
+    def deposit(
+        self,
+        positions: Any,
+        masses: Any,
+        t: float | None = None,
+        cloud: str = "tsc",
+        out: Any = None,
+        *,
+        outside: str = "error",
+    ) -> Any:
+        """The density of particles at the time `t`: ρ = Σ m W(cell − position) / the cell's volume.
+
+        `positions` is (N, 3), or (N, 2) on a sheet, and is wrapped by the shear rule where it is
+        beyond the box in x or y. `masses` is (N,) or one number. The `cloud` W is "ngp", "cic" or
+        "tsc". Mass is exact: the part of a cloud beyond a vacuum face goes to the last cell.
+        Under MPI any rank may pass any particles, and gets the density of its own blocks.
+
+        `out` may have the mesh's ghosts, which are left alone; a new result has none. For a
+        particle beyond a vacuum face, `outside` is "error", "nearest" (it counts as on the face)
+        or "ignore".
+        """
+        with self._lock:
+            program, shapes = self._open(), self._shapes
+            try:
+                time, options = checked_time(self._box, t), _cloud_codes(cloud, outside)
+                points, weights = self._positions(positions), floats("masses", masses)
+                rho = (
+                    shapes.output(None, shapes.bare, None)
+                    if out is None
+                    else shapes.state(out, "out")
+                )
+                check_apart([points, weights], [rho])
+                program.prepare(request.DEPOSIT)
+            except Exception as error:
+                program.refuse(error)
+            arrays = [
+                (request.POSITIONS, points),
+                (request.MASSES, weights),
+                (request.DENSITY, rho),
+            ]
+            program.run(request.DEPOSIT, time, arrays, options)
+        return rho if out is None else out
+
+    def interpolate(
+        self,
+        field: Any,
+        positions: Any,
+        t: float | None = None,
+        cloud: str = "tsc",
+        out: Any = None,
+        *,
+        outside: str = "error",
+    ) -> NDArray[Any]:
+        """Σ over cells of `field` W(cell − position): the transpose of `deposit`.
+
+        The result is (N,) for one field and (N, components) for a stack of them, such as an
+        acceleration. `field` may have the mesh's ghosts, which are not read. Under MPI each rank
+        gets the values at its own particles, in their order. With `outside`, a particle beyond a
+        vacuum face gets the value on that face ("nearest"), or zero ("ignore").
+        """
+        with self._lock:
+            program, shapes = self._open(), self._shapes
+            try:
+                time, options = checked_time(self._box, t), _cloud_codes(cloud, outside)
+                points, (fields, leading) = self._positions(positions), shapes.samples(field)
+                for ask in (request.INTERPOLATE, *[request.CENSUS] * self._has_idle_ranks):
+                    program.prepare(ask)
+            except Exception as error:
+                program.refuse(error)
+            if self._has_idle_ranks:  # one with no blocks has no field to tell it the components
+                most = int(
+                    program.run(request.CENSUS, 0.0, [], [sum(leading) if self._blocks else 0])
+                )
+                leading = leading if self._blocks else (most,) * (most > 0)
+            try:
+                shape = (len(points), *leading)
+                values = (
+                    np.empty(shape, self.dtype)
+                    if out is None
+                    else check_output("out", out, shape, self.dtype)
+                )
+                check_apart([points, *(fields if isinstance(fields, list) else [fields])], [values])
+            except Exception as error:
+                program.refuse(error)
+            arrays = [
+                (request.FIELD, fields),
+                (request.POSITIONS, points),
+                (request.VALUES, values),
+            ]
+            program.run(request.INTERPOLATE, time, arrays, options)
+        return values
+
+    def wrap(
+        self,
+        positions: Any,
+        t: float | None = None,
+        velocities: Any = None,
+        *,
+        outside: str = "error",
+    ) -> None:
+        """Bring particles back into the box at the time `t`, in place.
+
+        One that is n boxes beyond in x moves by (−n Lx, n q Ω Lx t), and its y velocity gains
+        n q Ω Lx: `velocities` are the full ones, background flow included. y is periodic, and so is
+        z in a periodic box. Beyond a vacuum face, any `outside` but "error" leaves z as it is.
+        """
+        with self._lock:
+            program = self._open()
+            try:
+                time, options = checked_time(self._box, t), _cloud_codes("ngp", outside)
+                arrays = [(request.POSITIONS, writeable_floats("positions", positions))]
+                if velocities is not None:
+                    arrays.append((request.VELOCITIES, writeable_floats("velocities", velocities)))
+                check_apart((), [array for _, array in arrays], "velocities")
+                program.prepare(request.WRAP)
+            except Exception as error:
+                program.refuse(error)
+            program.run(request.WRAP, time, arrays, options)
+
+    def _positions(self, positions: Any) -> NDArray[Any]:
+        points, ndim = floats("positions", positions), len(self._box.shape)
+        points = points.reshape(0, ndim) if points.shape == (0,) else points
+        if points.ndim != 2 or points.shape[1] != ndim:
+            raise ValueError(f"positions must have shape (N, {ndim}), got {points.shape}")
+        return points
 
     @property
     def handle(self) -> NDArray[np.int64]:
@@ -125,53 +245,21 @@ class Mesh(Owner):
             program = self._open()
             for ask in request.MESH_ASKS:  # compiled callers cannot plan later
                 with contextlib.suppress(MemoryError):
-                    self._parts.prepare(ask)
+                    program.prepare(ask)
             return program.handle
-
-    def _release(self) -> None:
-        del self._parts
 
 
 def _remap_code(remap: Any) -> int:
     return REMAPS.index(choice("remap", remap, REMAPS))
 
 
+def _cloud_codes(cloud: Any, outside: Any) -> tuple[int, int]:
+    return CLOUDS.index(choice("cloud", cloud, CLOUDS)), OUTSIDES.index(
+        choice("outside", outside, OUTSIDES)
+    )
+
+
 def _rule_code(rule: Any) -> int:
     if rule is not None and not (isinstance(rule, str) and rule in RULES):
         raise ValueError(f"rule must be 'copy', 'gradient' or None, got {rule!r}")
     return RULES.index(rule)
-
-
-class _Parts:
-    """One rank's share of a mesh: a program whose schedules are planned on demand."""
-
-    def __init__(
-        self, box: Box, tiling: Tiling, shapes: Shapes, threads: int, link: Struct
-    ) -> None:
-        ndim, ghosts, dtype = len(box.shape), (*shapes.ghosts, 0)[:3], shapes.dtype
-        blocks, call = (
-            new_blocks(tiling.owned(link.rank), ndim, ghosts, dtype.itemsize, shapes.listed),
-            new_call(),
-        )
-        self._arguments = (box, tiling, blocks, dtype, threads, link, call)
-        summary = (ndim, dtype.itemsize, -1, -1, -1, *ghosts)
-        self.program = Program(call, link, threads, request.NOTHING, summary)
-        self.program.add(request.NOTHING, [exchange(link, None, call)])
-
-    @functools.cached_property
-    def _exchange(self) -> exchange_schedules.Planner:
-        self.program.keeps.append(planner := exchange_schedules.Planner(*self._arguments))
-        return planner
-
-    def prepare(self, ask: int) -> None:
-        """Plan the schedules of `ask`, unless that is done."""
-        if ask in self.program.schedules:
-            return
-        planner = self._exchange
-        plan = {
-            request.FILL_GHOSTS: planner.fill_ghosts,
-            request.ADVECT: planner.advect,
-            request.ADVECT_ROWS: planner.advect_whole_rows,
-        }[ask]
-        self.program.admit([ask], Door(planner.door, exchange_door.accept))
-        self.program.add(ask, [plan(axis) for axis in (X, Z)])

@@ -1,10 +1,10 @@
-"""What a solver shares with anything else that owns blocks of a grid, and a program on them."""
+"""What a solver and a mesh have in common: blocks of a grid, and a program on them."""
 
 from __future__ import annotations
 
 import threading
 import weakref
-from typing import Any, NoReturn, Self
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -15,22 +15,24 @@ from .mpi.team import Team
 from .schedule.handle import CLOSED_MESSAGE
 from .schedule.program import Program
 
+Served = TypeVar("Served", bound=Program)
 
-class Owner:
+
+class Owner(Generic[Served]):
     """This process's blocks of a box, until `close`."""
 
     def _own(
-        self, box: Box, regions: Regions, shapes: Shapes, threads: int, team: Team, program: Program
+        self, box: Box, regions: Regions, shapes: Shapes, threads: int, team: Team, program: Served
     ) -> None:
         ndim = len(box.shape)
         self._box, self._shapes, self._threads, self._team = box, shapes, threads, team
         self._blocks = [tuple(map(slice, lo, hi))[:ndim] for lo, hi in regions.tolist()]
-        self._program: Program | None = program
+        self._program: Served | None = program
         self._lock = threading.Lock()
         # A handle must learn that its owner is gone. That needs no MPI, which is collective.
         self._finalizer = weakref.finalize(self, program.close)
 
-    def _open(self) -> Program:
+    def _open(self) -> Served:
         if self._program is None:
             raise ValueError(CLOSED_MESSAGE)
         return self._program

@@ -19,6 +19,7 @@ from .owner import Owner
 from .pipeline.engine import Engine
 from .pipeline.settings import checked_settings
 from .schedule import request
+from .schedule.program import Program
 from .vertical.method import Method
 
 _OUTPUTS = {
@@ -29,7 +30,7 @@ _OUTPUTS = {
 }
 
 
-class Solver(Owner):
+class Solver(Owner[Program]):
     """Solves ∇²Φ = 4πGρ in a shearing box. Make it once, and call it every step.
 
     Arrays are indexed [x, y, z], with any strides, and results have the memory order of `rho`.

@@ -181,6 +181,7 @@ def test_imports_point_down():
         "particles",
         "arrays",
         "owner",
+        "mesh_program",
         "jit",
         "solver",
         "mesh",

@@ -12,15 +12,19 @@ from typing import Any
 import numpy as np
 
 from .. import jit, kernels
+from ..arrays import Shapes
 from ..box import Box
 from ..compiled.threads import launcher
 from ..layout.regions import split, whole
 from ..layout.stages import plan_layout
 from ..layout.tilings import Tiling
+from ..mesh import Mesh
+from ..mesh_program import MeshProgram
 from ..mpi.calls import new_link
 from ..mpi.team import Share
 from ..pipeline.engine import Engine
 from ..pipeline.settings import METHODS, Settings, checked_settings
+from ..schedule import request
 from ..solver import Solver
 
 
@@ -29,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dtype", nargs="+", choices=("float64", "float32"), default=["float64", "float32"]
     )
-    parts = ("solver", "jit", "kernels")
+    parts = ("solver", "mesh", "jit", "kernels")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="what to compile")
     parser.add_argument(
         "--ndim",
@@ -71,6 +75,23 @@ def _call_jit(dtype: str, ndim: int, order: str) -> None:
         jit.acceleration(solver.handle, rho, 0.0, g)
         jit.potential_and_acceleration(solver.handle, rho, 0.0, (phi, g))
         jit.stress(solver.handle, rho, 0.0)
+    points = np.zeros((2, ndim))
+    with Mesh(Box(shape, shape), dtype=dtype, threads=1) as mesh:
+        for field in (rho, g):
+            jit.fill_ghosts(mesh.handle, field, 0.0, "limited", "copy")
+            jit.advect(mesh.handle, field, 0.0, "limited")
+        jit.deposit(mesh.handle, points, np.ones(2), 0.0, "tsc", rho)
+        jit.interpolate(mesh.handle, g, points, 0.0, "tsc", np.zeros((2, ndim), dtype))
+        jit.wrap(mesh.handle, points, 0.0, points.copy())
+
+
+def _plan_mesh(dtype: str) -> None:
+    box = Box((8, 8, 8), (1, 1, 1), omega=1.0)
+    tiling = Tiling.one_each(split(whole(box.shape), (1, 2, 1)))
+    shapes = Shapes(tiling.owned(0), (1, 1, 1), np.dtype(dtype), listed=False)
+    program = MeshProgram(box, tiling, shapes, 1, new_link(size=2))
+    for ask in (*request.MESH_ASKS, request.CENSUS):
+        program.prepare(ask)
 
 
 def _call_kernels(dtype: str, ndim: int, order: Any) -> None:
@@ -108,6 +129,8 @@ def _tasks(options: argparse.Namespace, dtype: str) -> Iterator[tuple[str, Calla
             )
             yield name, partial(_plan_everything, settings)
         yield "threads", partial(launcher, 2)
+    if "mesh" in options.only:
+        yield "mesh", partial(_plan_mesh, dtype)
     for part, call in (("jit", _call_jit), ("kernels", _call_kernels)):
         for ndim, order in itertools.product(options.ndim, options.order):
             if part in options.only:

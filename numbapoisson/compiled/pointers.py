@@ -16,6 +16,17 @@ _WORD = ir.IntType(64)
 _INT = ir.IntType(32)
 
 
+def to_pointer(builder: Any, address: Any, kind: Any) -> Any:
+    """Turn an integer into a pointer of the LLVM type `kind`.
+
+    Generating a helper's code may take any term of a sum as the pointer's base, and Numba optimises
+    that code again in each caller. If the term is then zero, LLVM would drop the access as one
+    through a null pointer, unless it is told that those are valid.
+    """
+    set.add(builder.function.attributes, "null_pointer_is_valid")  # llvmlite does not list it
+    return builder.inttoptr(address, kind)
+
+
 def item_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, span: int) -> Any:
     """Point at `array[index]`; under NUMBA_BOUNDSCHECK, check `span` items from there."""
     view = context.make_array(kind)(context, builder, array)
@@ -61,7 +72,7 @@ def array_at(typing: Any, address: Any, shape: Any, like: Any) -> Any:
     kind = types.Array(like.dtype, len(shape), "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = builder.inttoptr(arguments[0], context.get_data_type(like.dtype).as_pointer())
+        data = to_pointer(builder, arguments[0], context.get_data_type(like.dtype).as_pointer())
         return view_of(context, builder, kind, data, cgutils.unpack_tuple(builder, arguments[1]))
 
     return kind(types.int64, UniTuple(types.int64, len(shape)), like), generate
@@ -79,7 +90,7 @@ def peek(typing: Any, address: Any, like: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         item = context.get_data_type(like.dtype)
-        return builder.load(builder.inttoptr(arguments[0], item.as_pointer()), align=1)
+        return builder.load(to_pointer(builder, arguments[0], item.as_pointer()), align=1)
 
     return like.dtype(types.int64, like), generate
 
@@ -89,7 +100,7 @@ def word_at(typing: Any, address: Any) -> Any:
     """The 64-bit integer at `address`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(builder.inttoptr(arguments[0], _WORD.as_pointer()))
+        return builder.load(to_pointer(builder, arguments[0], _WORD.as_pointer()))
 
     return types.int64(types.int64), generate
 
@@ -111,7 +122,7 @@ def poke(typing: Any, address: Any, like: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         where, _, item = arguments
-        builder.store(item, builder.inttoptr(where, item.type.as_pointer()), align=1)
+        builder.store(item, to_pointer(builder, where, item.type.as_pointer()), align=1)
 
     return types.void(types.int64, like, like.dtype), generate
 
@@ -121,7 +132,7 @@ def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
     """memcpy."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        ends = [builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2]]
+        ends = [to_pointer(builder, address, cgutils.voidptr_t) for address in arguments[:2]]
         cgutils.raw_memcpy(builder, *ends, arguments[2], 1)
 
     return types.void(types.int64, types.int64, types.int64), generate
@@ -134,7 +145,7 @@ def prefetch(typing: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        line = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        line = to_pointer(builder, arguments[0], cgutils.voidptr_t)
         builder.call(function, [line, _INT(0), _INT(2), _INT(1)])  # read, into L2, data
 
     return types.void(types.int64), generate
@@ -146,7 +157,7 @@ def _caller(returns: Any) -> Any:
             values = cgutils.unpack_tuple(builder, given[1])
             result = ir.VoidType() if returns == types.void else ir.IntType(returns.bitwidth)
             kind = ir.FunctionType(result, [value.type for value in values])
-            value = builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+            value = builder.call(to_pointer(builder, given[0], kind.as_pointer()), values)
             return None if returns == types.void else value
 
         return returns(types.int64, arguments), generate
@@ -178,7 +189,7 @@ def swap_if(typing: Any, address: Any, expected: Any, new: Any) -> Any:
     """Atomically replace the word at `address` if it is `expected`, and return what it was."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = builder.inttoptr(arguments[0], _WORD.as_pointer())
+        word = to_pointer(builder, arguments[0], _WORD.as_pointer())
         return builder.extract_value(builder.cmpxchg(word, *arguments[1:], "seq_cst"), 0)
 
     return types.int64(types.int64, types.int64, types.int64), generate

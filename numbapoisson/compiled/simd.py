@@ -18,7 +18,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike
 
 from .decorators import inline
-from .pointers import index_type, item_pointer
+from .pointers import index_type, item_pointer, to_pointer
 
 VECTOR_BYTES = 64
 _INT = ir.IntType(32)
@@ -108,7 +108,7 @@ def copy_vector(typing: Any, target: Any, source: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         kind = Vector(types.float64).llvm().as_pointer()
-        there, here = (builder.inttoptr(address, kind) for address in arguments)
+        there, here = (to_pointer(builder, address, kind) for address in arguments)
         builder.store(builder.load(here, align=1), there, align=1)
 
     return types.void(types.int64, types.int64), generate
@@ -208,7 +208,7 @@ def transpose_tile(
         def row(view: Any, index: int) -> Any:
             start, step = view
             address = builder.add(start, builder.mul(step, _WORD(index)))
-            return builder.inttoptr(address, kind.llvm().as_pointer())
+            return to_pointer(builder, address, kind.llvm().as_pointer())
 
         def interleave(a: Any, b: Any, first: int) -> Any:
             picks = (first + i // 2 + side * (i % 2) for i in range(side))

@@ -17,7 +17,7 @@ from ..compiled.struct import Struct
 
 #: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
 MAX_MESSAGE_BYTES = 2**30
-FUNCTIONS = ("Irecv", "Isend", "Waitall", "Allreduce")
+FUNCTIONS = ("Irecv", "Isend", "Waitall", "Allreduce", "Alltoall")
 HANDLES = ("BYTE", "DOUBLE", "INT64_T", "MAX", "SUM")
 # A row of a table of messages.
 IS_SEND, PEER, START, SIZE, MESSAGE_WORDS = range(5)
@@ -112,4 +112,13 @@ def reduce_all(link: Any, values: Any, results: Any, datatype: int, operation: i
     arrays = address_of(values, 0), address_of(results, 0)
     _check(
         link, call_for_int(link.Allreduce, (*arrays, len(values), datatype, operation, link.comm))
+    )
+
+
+@inner
+def swap_words(link: Any, values: int, results: int) -> None:
+    """MPI_Alltoall of one 64-bit integer for each rank, from one address to another."""
+    _check(
+        link,
+        call_for_int(link.Alltoall, (values, 1, link.INT64_T, results, 1, link.INT64_T, link.comm)),
     )

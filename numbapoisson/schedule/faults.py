@@ -30,6 +30,8 @@ DISAGREEMENT, WRONG_HANDLE, BROADCAST, NO_COMPONENTS, BAD_STEP, BAD_REMAP, BAD_R
     108, 115
 )
 NOT_REAL, NOT_WRITEABLE, NOT_A_NUMBER, BAD_DTYPE, NOT_A_LIST, NOT_ONE_ARRAY = range(201, 207)
+BAD_LIST, BAD_POSITION, BAD_MASS, BEYOND_FACE, BAD_CLOUD, BAD_OUTSIDE, TOO_MANY = range(115, 122)
+NOT_FLOATS = 207
 NO_WORKSPACE = 301
 MPI_FAILED = 401
 
@@ -40,13 +42,22 @@ _MESSAGES = {
     BAD_NDIM: "{name} must have as many dimensions as the box, and one more for components and "
     "for blocks: {wanted[0]} here, got {got[0]}",
     BAD_COUNT: "{name} must have an array for each of the {wanted[0]} blocks, got {got[0]}",
-    OVERLAP: "out must not share memory with rho or with another output",
+    OVERLAP: "out must not share memory with the input or with another output",
     WRONG_HANDLE: "handle must be solver.handle for a solve, and mesh.handle for the rest",
     BROADCAST: "{name} must have memory for every cell, got a broadcast array",
     NO_COMPONENTS: "{name} must have at least one variable",
     BAD_STEP: "dt must be finite, and so must q * omega * x * dt",
     BAD_REMAP: "remap must be one of 'fourier', 'linear', 'limited'",
     BAD_RULE: "rule must be 'copy', 'gradient' or None",
+    BAD_LIST: "{name} has shape {got}, but must have a row for each particle, as {wanted}",
+    BAD_POSITION: "the position of particle {got[0]} must be finite",
+    BAD_MASS: "the mass of particle {got[0]} must be finite",
+    BEYOND_FACE: "particle {got[0]} is beyond a vacuum face; if particles may leave the box in z, "
+    "pass outside='nearest' or outside='ignore'",
+    BAD_CLOUD: "cloud must be one of 'ngp', 'cic', 'tsc'",
+    BAD_OUTSIDE: "outside must be one of 'error', 'nearest', 'ignore'",
+    TOO_MANY: "a rank can take at most 700 million particles in one call",
+    NOT_FLOATS: "{name} must be one array of float32 or float64, and writeable if it is a result",
     NOT_REAL: "{name} must be an array of real numbers, or with blocks a list of such of one type",
     NOT_WRITEABLE: "{name} must be a writeable array of floats, or with blocks a list of such of "
     "one type",

@@ -26,7 +26,9 @@ ASK_NAMES: tuple[str, ...] = (
     "nothing",
 )
 ASK_NAMES += ("fill_ghosts", "advect", "advect by 'fourier'")
-MESH_ASKS = range(FILL_GHOSTS, len(ASK_NAMES))
+DEPOSIT, INTERPOLATE, WRAP, CENSUS = range(8, 12)
+ASK_NAMES += ("deposit", "interpolate", "wrap", "interpolate from Python")
+MESH_ASKS = range(FILL_GHOSTS, CENSUS)  # that compiled code can make
 
-RHO, PHI, G, FIELD = range(4)
-ROLE_NAMES = ("rho", "out", "out", "field")
+RHO, PHI, G, FIELD, POSITIONS, MASSES, DENSITY, VALUES, VELOCITIES = range(9)
+ROLE_NAMES = ("rho", "out", "out", "field", "positions", "masses", "out", "out", "velocities")

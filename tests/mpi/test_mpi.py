@@ -22,6 +22,7 @@ def test_distributed_equals_one_process(ranks):
         "each_transpose",
         "random_blocks",
         "random_meshes",
+        "random_particles",
     )
 
 
@@ -31,7 +32,14 @@ def test_float32_sub_communicators_and_split_messages():
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_errors_are_collective(ranks):
-    check(ranks, "bad_calls", "bad_set_ups", "bad_compiled_calls", "bad_mesh_calls")
+    check(
+        ranks,
+        "bad_calls",
+        "bad_set_ups",
+        "bad_compiled_calls",
+        "bad_mesh_calls",
+        "particles_at_home_and_bad_ones",
+    )
 
 
 @pytest.mark.parametrize("library", ["installed", "Open MPI"])

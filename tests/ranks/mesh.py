@@ -28,7 +28,7 @@ def only_upstream_ranks_talk(comm):
     block = grid_tiling(box.shape, (1, comm.size, 1))[comm.rank]
     with Mesh(box, comm=comm, block=block) as mesh:
         mesh.advect(noise((5, 4, 10, 3)), 23.5 / 1.5, "limited")
-        there = mesh._parts._exchange._flow_mail.there
+        there = mesh._program._exchange._flow_mail.there
         received = [m for m in there.messages[: there.count] if not m[calls.IS_SEND]]
     sizes = {(comm.rank + 2) % comm.size: 8, (comm.rank + 3) % comm.size: 5}
     expected = sorted((peer, rows * 5 * 4 * 3 * 8) for peer, rows in sizes.items())

@@ -88,8 +88,10 @@ def test_the_layouts_are_pinned():
     assert numbers(request, "POTENTIAL ACCELERATION BOTH STRESS RHO PHI G") == [0, 1, 2, 3, 0, 1, 2]
     names = "CODE ROLE NUMBERS OF_TYPE OF_MEMORY OF_RUNTIME NOT_REAL NOT_WRITEABLE NOT_A_NUMBER"
     assert numbers(faults, names) == [0, 4, 24, 200, 300, 400, 201, 202, 203]
-    names = "FILL_GHOSTS ADVECT ADVECT_ROWS FIELD"
-    assert numbers(request, names) == [5, 6, 7, 3]
+    names = "FILL_GHOSTS ADVECT ADVECT_ROWS DEPOSIT INTERPOLATE WRAP"
+    assert numbers(request, names) == [5, 6, 7, 8, 9, 10]
+    assert numbers(request, "FIELD POSITIONS MASSES DENSITY VALUES VELOCITIES") == [*range(3, 9)]
+    assert faults.NOT_FLOATS == 207
     names = (
         "SOURCES TARGETS REGION SHIFTS SHIFT_STRIDE REMAP COMPONENTS FAST_AXIS JOB_WORDS _SYMBOL"
     )
@@ -121,6 +123,7 @@ NAMED_BY_CACHES = {
     "numbapoisson.kernels.row_job",
     "numbapoisson.kernels.shear",
     "numbapoisson.kernels.sources",
+    "numbapoisson.particles.caller",
     "numbapoisson.pipeline.handle",
     "numbapoisson.pipeline.pieces",
     "numbapoisson.schedule.caller",

@@ -1,0 +1,1 @@
+"""Particles on a mesh: their passes and schedules. Internal."""

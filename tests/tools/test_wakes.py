@@ -1,0 +1,24 @@
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from numbapoisson import Box, Solver
+from tools.wakes import ring
+
+from ..helpers import error, noise
+
+
+def test_the_drift_solves_hills_equations():
+    def rates(t, s):
+        return [*s[3:], 2 * s[4] + 3 * s[0], -2 * s[3], -s[2]]
+
+    state = noise((2, 1, 3))
+    exact = solve_ivp(rates, (0, 2.3), state.ravel(), rtol=1e-12, atol=1e-12).y[:, -1]
+    ring.drift(*state, 2.3)
+    assert error(state.ravel(), exact) < 1e-10
+
+
+def test_a_cold_ring_forms_trailing_wakes_and_a_hot_one_does_not():
+    box = Box((48, 48, 8), (4, 4, 1), omega=1.0)
+    cold, hot = (next(ring.evolve(box, 40_000, [1.5], toomre_q=q)) for q in (0.7, 4.0))
+    assert cold.std() > 3 * hot.std()
+    assert Solver(Box((48, 48), (4, 4), omega=1.0)).stress(cold, 3 * np.pi) > 0
