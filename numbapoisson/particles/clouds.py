@@ -76,6 +76,33 @@ def _bring_inside(door: Any, u: float, v: float, w: float, z: float) -> tuple[in
 
 
 @inline
+def frame_of(door: Any) -> Any:
+    """What `plain_point` needs, as values that a loop need not load again after each store."""
+    lower, per_cell, (nx, ny, nz) = door.lower, door.per_cell, door.shape
+    is_plain = door.positions[ITEMSIZE] == 8 and door.blocks.ndim == 3
+    return (
+        door.positions,
+        (lower[X], lower[Y], lower[Z]),
+        (per_cell[X], per_cell[Y], per_cell[Z]),
+        (nx - 1.0, float(ny), float(nz)),
+        door.count if is_plain else 0,
+    )
+
+
+@inline
+def plain_point(door: Any, frame: Any, particle: int) -> tuple[bool, Point]:
+    """`locate` for the common case alone: our own, in float64, in a box, and with no image."""
+    positions, lower, per_cell, ends, count = frame
+    if particle >= count:
+        return False, (0.0, 0.0, 0.0)
+    address, step = positions[ADDRESS] + particle * positions[BY_PARTICLE], positions[BY_AXIS]
+    u = (peek(address, door.lower) - lower[X]) * per_cell[X]
+    v = (peek(address + step, door.lower) - lower[Y]) * per_cell[Y]
+    w = (peek(address + 2 * step, door.lower) - lower[Z]) * per_cell[Z]
+    return 1.0 <= u < ends[X] and 0.0 <= v < ends[Y] and 0.0 <= w < ends[Z], (u, v, w)
+
+
+@inline
 def locate(door: Any, particle: int) -> tuple[int, Point]:
     """(status, position in cells), wrapped into the box by the shear rule."""
     positions, lower, per_cell, (nx, ny, nz) = door.positions, door.lower, door.per_cell, door.shape

@@ -6,51 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.decorators import inline, inner
-from ..compiled.pointers import address_of, array_at, item_size, poke, prefetch, take_ticket
+from ..compiled.decorators import inner
+from ..compiled.pointers import address_of, array_at, item_size, poke, take_ticket
 from ..layout.names import X, Y, Z
 from ..layout.pieces import GATHER, HI, LO, SCATTER, STRIDES, cell_address
-from .clouds import (
-    ADDRESS,
-    BY_AXIS,
-    BY_PARTICLE,
-    IGNORED,
-    IMAGES,
-    image_of,
-    locate,
-    read,
-    weights,
-    write,
-)
+from .batches import BATCH, fill_batch, weights_of
+from .clouds import ADDRESS, IGNORED, IMAGES, locate, read, write
 from .rows import add_to_rows, sum_of_rows
-from .sorting import chunk_of, point_of, report_first
-from .tiles import move_tile, place
-
-_LOOKAHEAD = 24  # entries: far enough to hide a fetch from memory
-
-
-@inline
-def _fetch(array: Any, particle: int, last_axis: int) -> None:
-    prefetch(array[ADDRESS] + particle * array[BY_PARTICLE])
-    if last_axis:
-        prefetch(array[ADDRESS] + particle * array[BY_PARTICLE] + last_axis * array[BY_AXIS])
-    if last_axis == 2 and array[BY_AXIS] != 8:
-        prefetch(array[ADDRESS] + particle * array[BY_PARTICLE] + array[BY_AXIS])
-
-
-@inline
-def _cloud(door: Any, particle: int, image: int) -> tuple[int, Any, Any, Any]:
-    """The bytes to its first cell in the buffer, and its weights from the slowest axis on."""
-    tiles, (cell, offsets) = door.tiles, image_of(door, point_of(door, particle)[1], image)
-    slow, middle, fast = offsets
-    if tiles.axes[0] == Z:
-        slow, middle, fast = (
-            (offsets[Z], offsets[Y], offsets[X])
-            if tiles.axes[2] == X
-            else (offsets[Z], offsets[X], offsets[Y])
-        )
-    across = weights(slow, door.cloud) if tiles.planes == 3 else (1.0, 0.0, 0.0)
-    return place(tiles, 1, cell), across, weights(middle, door.cloud), weights(fast, door.cloud)
+from .sorting import chunk_of, report_first
+from .tiles import move_tile
 
 
 @inner
@@ -79,24 +43,34 @@ def clear_pass(work: Any, job: Any) -> None:
                         poke(cell + c * stride, real, 0.0)
 
 
+@inner
+def _add_batch(batch: Any, count: int, tiles: Any, buffer: int, per_volume: float) -> None:
+    plane, row, is_box = tiles.steps[tiles.axes[0]], tiles.steps[tiles.axes[1]], tiles.planes == 3
+    starts, masses, table = batch.starts, batch.masses, batch.weights
+    for turn in range(count):
+        # Not in order: a load that overlaps a recent store in part must wait for it.
+        m = (turn & 7) << 3 | turn >> 3 if count == BATCH else turn
+        cell, density = buffer + starts[np.uint64(m)], masses[np.uint64(m)] * per_volume
+        slow, middle, fast = (
+            weights_of(table, m, 0),
+            weights_of(table, m, 1),
+            weights_of(table, m, 2),
+        )
+        fast = (density * fast[0], density * fast[1], density * fast[2])
+        add_to_rows(cell, row, slow[0], middle, fast)
+        if is_box:
+            add_to_rows(cell + plane, row, slow[1], middle, fast)
+            add_to_rows(cell + 2 * plane, row, slow[2], middle, fast)
+
+
 def deposit_pass(work: Any, job: Any) -> None:
     """Add the tiles of one colour to the density; or with a colour of −1, all in their order."""
-    door, entries, starts, tiles = (
-        job.bins.door,
-        job.bins.entries,
-        job.bins.starts,
-        job.bins.door.tiles,
-    )
-    first, last = (
-        (0, len(tiles.spans))
-        if job.colour < 0
-        else (tiles.colour_starts[job.colour], tiles.colour_starts[job.colour + 1])
-    )
-    buffer, per_volume = (
-        address_of(work.buffers, (0, 0)),
-        door.per_cell[X] * door.per_cell[Y] * door.per_cell[Z],
-    )
-    plane, row, end = tiles.steps[tiles.axes[0]], tiles.steps[tiles.axes[1]], starts[-1] - 1
+    door, starts, tiles = job.bins.door, job.bins.starts, job.bins.door.tiles
+    first, last = 0, len(tiles.spans)
+    if job.colour >= 0:
+        first, last = tiles.colour_starts[job.colour], tiles.colour_starts[job.colour + 1]
+    buffer = address_of(work.buffers, (0, 0))
+    per_volume = door.per_cell[X] * door.per_cell[Y] * door.per_cell[Z]
     while True:
         tile = first + take_ticket(work.tickets)
         if tile >= last:
@@ -106,78 +80,65 @@ def deposit_pass(work: Any, job: Any) -> None:
             continue
         _empty(work.buffers[0])
         for image in range(IMAGES):
-            for n in range(starts[IMAGES * tile + image], starts[IMAGES * tile + image + 1]):
-                particle, later = (
-                    np.int64(entries[np.uint64(n)]),
-                    entries[np.uint64(min(n + _LOOKAHEAD, end))],
-                )
-                _fetch(door.positions, later, door.blocks.ndim - 1)
-                _fetch(door.masses, later, 0)
-                is_own = particle < door.count
-                mass = (
-                    read(door, door.masses, particle, 0)
-                    if is_own
-                    else door.guests[particle - door.count, 3]
-                )
-                offset, slow, middle, fast = _cloud(door, particle, image)
-                cell, density = buffer + offset, mass * per_volume
-                add_to_rows(cell, row, density * slow[0], middle, fast)
-                if tiles.planes == 3:
-                    add_to_rows(cell + plane, row, density * slow[1], middle, fast)
-                    add_to_rows(cell + 2 * plane, row, density * slow[2], middle, fast)
+            end = starts[IMAGES * tile + image + 1]
+            for n in range(starts[IMAGES * tile + image], end, BATCH):
+                fill_batch(work.batch, job.bins, n, min(BATCH, end - n), image)
+                _add_batch(work.batch, min(BATCH, end - n), tiles, buffer, per_volume)
         move_tile(door, tile, buffer, 0, SCATTER)
 
 
-@inline
-def _weighted_sum(tiles: Any, cell: int, slow: Any, middle: Any, fast: Any) -> float:
-    plane, row = tiles.steps[tiles.axes[0]], tiles.steps[tiles.axes[1]]
-    a = sum_of_rows(cell, row, slow[0], middle)
-    if tiles.planes == 3:
-        b, c = (
-            sum_of_rows(cell + plane, row, slow[1], middle),
-            sum_of_rows(cell + 2 * plane, row, slow[2], middle),
+@inner
+def _sum_batch(
+    batch: Any, door: Any, members: Any, buffer: int, component: int, adds: bool
+) -> None:
+    tiles, values, own, starts, table = (
+        door.tiles,
+        door.values,
+        door.count,
+        batch.starts,
+        batch.weights,
+    )
+    plane, row, is_box = tiles.steps[tiles.axes[0]], tiles.steps[tiles.axes[1]], tiles.planes == 3
+    for m in range(len(members)):
+        cell, particle = buffer + starts[m], np.int64(members[m])
+        slow, middle, fast = (
+            weights_of(table, m, 0),
+            weights_of(table, m, 1),
+            weights_of(table, m, 2),
         )
-        a = (a[0] + b[0] + c[0], a[1] + b[1] + c[1], a[2] + b[2] + c[2])
-    return float(a[0] * fast[0] + a[1] * fast[1] + a[2] * fast[2])
+        a = sum_of_rows(cell, row, slow[0], middle)
+        if is_box:
+            b = sum_of_rows(cell + plane, row, slow[1], middle)
+            c = sum_of_rows(cell + 2 * plane, row, slow[2], middle)
+            a = (a[0] + b[0] + c[0], a[1] + b[1] + c[1], a[2] + b[2] + c[2])
+        value = a[0] * fast[0] + a[1] * fast[1] + a[2] * fast[2]
+        if particle < own:
+            value += read(door, values, particle, component) if adds else 0.0
+            write(door, values, particle, component, value)
+        else:
+            guest = door.guest_values[particle - own]
+            guest[component] = value + (guest[component] if adds else 0.0)
 
 
 def interpolate_pass(work: Any, job: Any) -> None:
     """Set the results from the particles themselves, or add to them from one kind of image."""
-    door, entries, starts, tiles = (
-        job.bins.door,
-        job.bins.entries,
-        job.bins.starts,
-        job.bins.door.tiles,
-    )
-    image, buffers, end = job.image, work.buffers, starts[-1] - 1
+    door, starts, image, buffers = job.bins.door, job.bins.starts, job.image, work.buffers
     while True:
         tile = take_ticket(work.tickets)
-        if tile >= len(tiles.spans):
+        if tile >= len(door.tiles.spans):
             break
-        members = range(starts[IMAGES * tile + image], starts[IMAGES * tile + image + 1])
-        for first in range(0, door.components if len(members) else 0, len(buffers)):
-            count = min(len(buffers), door.components - first)
-            for n in range(count):
-                _empty(buffers[n])
-                move_tile(door, tile, address_of(buffers, (n, 0)), first + n, GATHER)
-            for n in members:
-                particle, later = (
-                    np.int64(entries[np.uint64(n)]),
-                    entries[np.uint64(min(n + _LOOKAHEAD, end))],
-                )
-                _fetch(door.positions, later, door.blocks.ndim - 1)
-                _fetch(door.values, later, min(door.components - 1, 2))
-                offset, slow, middle, fast = _cloud(door, particle, image)
-                for part in range(count):
-                    value = _weighted_sum(
-                        tiles, address_of(buffers, (part, 0)) + offset, slow, middle, fast
-                    )
-                    if particle >= door.count:
-                        guest = door.guest_values[particle - door.count]
-                        guest[first + part] = value + (guest[first + part] if image else 0.0)
-                    else:
-                        value += read(door, door.values, particle, first + part) if image else 0.0
-                        write(door, door.values, particle, first + part, value)
+        start, end = starts[IMAGES * tile + image], starts[IMAGES * tile + image + 1]
+        for first in range(0, door.components if start < end else 0, len(buffers)):
+            parts = min(len(buffers), door.components - first)
+            for part in range(parts):
+                _empty(buffers[part])
+                move_tile(door, tile, address_of(buffers, (part, 0)), first + part, GATHER)
+            for n in range(start, end, BATCH):
+                members = job.bins.entries[n : min(n + BATCH, end)]
+                fill_batch(work.batch, job.bins, n, len(members), image)
+                for part in range(parts):
+                    buffer = address_of(buffers, (part, 0))
+                    _sum_batch(work.batch, door, members, buffer, first + part, image > 0)
 
 
 def check_pass(work: Any, door: Any) -> None:

@@ -25,11 +25,11 @@ def _vector(builder: Any, values: list[Any]) -> Any:
 
 def _rows(builder: Any, arguments: Any) -> list[tuple[Any, Any]]:
     """The pointer to each row, and its weight in every lane."""
-    address, step, scale, across = arguments[:4]
+    address, step, _, across = arguments[:4]
     rows = []
     for n, weight in enumerate(cgutils.unpack_tuple(builder, across)):
         start = builder.add(address, builder.mul(step, step.type(n)))
-        spread = _vector(builder, [builder.fmul(scale, weight)] * 4)
+        spread = _vector(builder, [weight] * 4)
         rows.append((to_pointer(builder, start, _ROW.as_pointer()), spread))
     return rows
 
@@ -40,8 +40,10 @@ def add_to_rows(typing: Any, address: Any, step: Any, scale: Any, across: Any, a
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         shape = _vector(builder, cgutils.unpack_tuple(builder, arguments[4]))
+        scale = _vector(builder, [arguments[2]] * 4)
         for row, weight in _rows(builder, arguments):
-            gain = builder.fmul(weight, shape, **_FUSED)
+            # The inner product is the same for each plane of a cloud, so it is found once.
+            gain = builder.fmul(scale, builder.fmul(weight, shape), **_FUSED)
             builder.store(builder.fadd(builder.load(row, align=8), gain, **_FUSED), row, align=8)
 
     return types.void(types.int64, types.int64, types.float64, _WEIGHTS, _WEIGHTS), generate
@@ -56,6 +58,7 @@ def sum_of_rows(typing: Any, address: Any, step: Any, scale: Any, across: Any) -
         for row, weight in _rows(builder, arguments):
             term = builder.fmul(builder.load(row, align=8), weight, **_FUSED)
             total = term if total is None else builder.fadd(total, term, **_FUSED)
+        total = builder.fmul(total, _vector(builder, [arguments[2]] * 4), **_FUSED)
         lanes = [builder.extract_element(total, _INT(n)) for n in range(3)]
         return context.make_tuple(builder, _WEIGHTS, lanes)
 

@@ -15,6 +15,7 @@ from ..compiled.struct import Struct
 from ..layout.tilings import Tiling
 from ..schedule.steps import COLLECTIVE, Crew, Step, exchange
 from . import door, passes, sorting, strays
+from .batches import new_batch
 from .clouds import IMAGES
 from .tiles import BUFFER_CELLS, COLOURS
 
@@ -49,6 +50,7 @@ class Planner:
                 Struct(
                     tickets=call.tickets,
                     buffers=aligned_zeros((_COMPONENTS_AT_ONCE, BUFFER_CELLS), np.float64),
+                    batch=new_batch(),
                     peers=np.zeros(strays.MOST_PEERS, np.int64),
                 )
                 for _ in range(threads)

@@ -24,9 +24,11 @@ from .clouds import (
     IMAGES,
     INSIDE,
     Point,
+    frame_of,
     has_image,
     image_of,
     locate,
+    plain_point,
     read,
     write,
 )
@@ -103,13 +105,28 @@ def _bin_of(door: Any, point: Point, image: int) -> int:
     """Negative if there is no such image, or it is out of this rank's reach."""
     if not has_image(door, point, image):
         return _NOWHERE
-    tile = place(door.tiles, 0, image_of(door, point, image)[0])
+    tile = place(door.tiles.places, 0, image_of(door, point, image)[0])
     return IMAGES * tile + image if tile >= 0 else _NOWHERE
+
+
+@inner
+def _count_any(door: Any, counts: Any, particle: int) -> tuple[int, int]:
+    """(status, key) of any particle, which is counted in each of its bins."""
+    status, point = checked(door, particle) if particle < door.count else point_of(door, particle)
+    if status != INSIDE:
+        return status, _NOWHERE
+    found = _NOWHERE
+    is_at_a_face = not 1 <= point[X] < door.shape[X] - 1
+    for image in range(IMAGES if is_at_a_face else 1):
+        found = _bin_of(door, point, image)
+        counts[max(found, 0)] += found >= 0
+    return status, _AT_A_FACE if is_at_a_face else found
 
 
 def count_pass(work: Any, bins: Any) -> None:
     """Set the key of each particle, and count each chunk's entries in each bin."""
-    door, keys, tiles, last_x = bins.door, bins.keys, bins.door.tiles, bins.door.shape[X] - 1
+    door, keys, places, masses = bins.door, bins.keys, bins.door.tiles.places, bins.door.masses
+    frame = frame_of(door)
     while True:
         chunk = take_ticket(work.tickets)
         if chunk >= len(bins.counts):
@@ -118,22 +135,16 @@ def count_pass(work: Any, bins: Any) -> None:
         for n in range(len(counts)):
             counts[n] = 0
         for particle in chunk_of(len(keys), chunk, len(bins.counts)):
-            status, point = (
-                checked(door, particle) if particle < door.count else point_of(door, particle)
-            )
-            key = _NOWHERE
-            if status > IGNORED:
-                door.faults[chunk, 0], door.faults[chunk, 1] = status, particle
-                break
-            if status == INSIDE and 1 <= point[X] < last_x:
-                key = max(IMAGES * place(tiles, 0, image_of(door, point, 0)[0]), _NOWHERE)
+            is_plain, (u, v, w) = plain_point(door, frame, particle)
+            if is_plain and (not masses[ADDRESS] or math.isfinite(read(door, masses, particle, 0))):
+                key = max(IMAGES * place(places, 0, (int(u), int(v), int(w))), _NOWHERE)
                 if key >= 0:
                     counts[np.uint64(key)] += 1
-            elif status == INSIDE:
-                key = _AT_A_FACE
-                for image in range(IMAGES):
-                    found = _bin_of(door, point, image)
-                    counts[max(found, 0)] += found >= 0
+            else:
+                status, key = _count_any(door, counts, particle)
+                if status > IGNORED:
+                    door.faults[chunk, 0], door.faults[chunk, 1] = status, particle
+                    break
             keys[np.uint64(particle)] = key
 
 

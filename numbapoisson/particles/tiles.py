@@ -89,9 +89,8 @@ def new_tiles(
 
 
 @inline
-def place(tiles: Any, which: int, cell: tuple[int, int, int]) -> Any:
+def place(places: Any, which: int, cell: tuple[int, int, int]) -> Any:
     """The tile of a middle `cell`, if `which` is 0; the bytes to its cloud in the buffer, if 1."""
-    places = tiles.places
     i, j, k = np.uint64(cell[X] + 1), np.uint64(cell[Y] + 1), np.uint64(cell[Z] + 1)
     return np.int64(places[which, X, i] + places[which, Y, j] + places[which, Z, k])
 
