@@ -57,8 +57,8 @@ numpy.savez(f"{tmp_path}/{{world.rank}}.npz", *(run.gas() for run in runs))
 
 
 def cooling_disc(**options):
-    box = Box((32, 32, 8), (8, 8, 2), omega=1.0)
-    run = Simulation(box, sound_speed=1, G=0.3, gamma=5 / 3, beta=5, method="lattice", **options)
+    box = Box((32, 32, 8), (8, 8, 1), omega=1.0)  # thin, so that no gas falls clear of the lids
+    run = Simulation(box, sound_speed=1, G=0.1, gamma=5 / 3, beta=5, method="lattice", **options)
     run.start_from(1 + noise(box.shape), noise((3, *box.shape), 1) - 0.5, floor=0)
     return run
 
