@@ -18,8 +18,12 @@ _METHOD += ("factors", "loss", "leaving", "mean")
 
 def poison(solver):
     space = solver._engine.workspace
-    for buffer in (space.arrivals, *(buffer for slot in space.slots for buffer in slot)):
-        buffer[:] = 255
+    for buffer in (
+        getattr(space, "arrivals", None),
+        *(part for slot in space.slots for part in slot),
+    ):
+        if buffer is not None:
+            buffer.view(np.uint8)[...] = 255
     for crew in solver._engine.crews:
         for worker, own in zip(crew.workers, crew.methods, strict=True):
             arrays = [getattr(worker, name) for name in _WORKER]

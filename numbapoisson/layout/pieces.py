@@ -16,7 +16,7 @@ import numpy as np
 
 from ..compiled.buffers import padded_length
 from ..compiled.decorators import inline, inner
-from ..compiled.pointers import address_of, copy_bytes, item_size, peek, poke, prefetch
+from ..compiled.pointers import address_of, array_at, copy_bytes, item_size, peek, poke, prefetch
 from ..compiled.simd import VECTOR_BYTES, copy_vector, lanes, lanes_of, transpose_tile
 from .names import X, Y, Z
 
@@ -150,6 +150,19 @@ def move_lines(pieces: Any, window: Any, lines: Any, first: int, direction: int)
 
 
 @inner
+def _interleave(starts: tuple[int, int], row: int, count: int, direction: int, real: Any) -> None:
+    """Copy between two contiguous real lines and the two parts of a complex `row`."""
+    a, b = array_at(starts[0], (count,), real), array_at(starts[1], (count,), real)
+    parts = array_at(row, (2 * count,), real)
+    if direction == GATHER:
+        for n in range(count):
+            parts[np.uint64(2 * n)], parts[np.uint64(2 * n + 1)] = a[n], b[n]
+    else:
+        for n in range(count):
+            a[n], b[n] = parts[np.uint64(2 * n)], parts[np.uint64(2 * n + 1)]
+
+
+@inner
 def move_pairs(pieces: Any, window: Any, lines: Any, first: int, direction: int, real: Any) -> None:
     """As `move_lines` for a real field, with two lines in a row's real and imaginary parts."""
     axes, index, across, along = window
@@ -170,6 +183,10 @@ def move_pairs(pieces: Any, window: Any, lines: Any, first: int, direction: int,
             pairs = 0 if part else (b1 - b0) // 2
             if pairs and line_step == size:  # neighbours in memory already form a complex number
                 copy_2d(far, near, (pairs, i1 - i0), direction, lines)
+            elif pairs and step == size:
+                for pair in range(pairs):
+                    starts = (there + 2 * pair * line_step, there + (2 * pair + 1) * line_step)
+                    _interleave(starts, here + pair * pitch, i1 - i0, direction, real)
             else:
                 for line in range(2 if pairs else 1):
                     far = (there + line * line_step, far[1], far[2])

@@ -13,11 +13,29 @@ from ..compiled.struct import Struct
 from ..kernels.ghosts import continued
 from ..layout.names import X, Y, Z
 from ..layout.pieces import HI, LO, STRIDES, cell_address, copy_2d
-from ..layout.regions import Regions, cells, overlap, split
+from ..layout.regions import Regions, cells, grown, overlap, split
+from ..schedule.steps import Crew, Step
+from .settings import Settings
 
 Pieces = NDArray[np.int64]
 _AXES = (X, Y, Z)
 _TASK_CELLS = 2**15
+
+
+def live_regions(blocks: Struct, ghosts: tuple[int, ...]) -> Regions:
+    """The regions of the `blocks` that have cells, with their `ghosts`."""
+    return grown(blocks.regions[cells(blocks.regions) > 0], ghosts)
+
+
+def finish_ghosts(crew: Crew, settings: Settings, blocks: Struct, out: Pieces) -> list[Step]:
+    """The steps for those ghosts of the potential `out` that the solve has not set."""
+    steps = []
+    if settings.ghost_rule == "gradient" and settings.box.vertical == "vacuum":
+        job = _gradient_arguments(out, live_regions(blocks, settings.ghosts))
+        steps.append(crew.run(gradient_pass, job))
+    if blocks.live < len(out):
+        steps.append(crew.run_once(clear_task, Struct(blocks=out[blocks.live :])))
+    return steps
 
 
 def copy_arguments(
@@ -60,7 +78,7 @@ def copy_pass(work: Any, job: Any) -> None:
     lap(work.columns.clock, PACKING)
 
 
-def gradient_arguments(blocks: Pieces, regions: Regions) -> Struct:
+def _gradient_arguments(blocks: Pieces, regions: Regions) -> Struct:
     """For `gradient_pass`, on `blocks` that cover `regions`."""
     rows = [(n, i) for n, (lo, hi) in enumerate(regions) for i in range(lo[X], hi[X])]
     return Struct(blocks=blocks, tasks=np.array(rows, np.int64).reshape(-1, 2))

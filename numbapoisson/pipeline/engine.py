@@ -15,6 +15,7 @@ from ..schedule import request
 from ..schedule.program import Program
 from ..schedule.vote import new_call
 from .door import handle_summary, new_door
+from .flat import Bands, FlatPlanner, is_flat
 from .scan import Scan, scan_bytes
 from .schedules import Planner
 from .scratch import Workers, scratch_bytes
@@ -29,6 +30,21 @@ def memory_needed(settings: Settings, layout: Layout, needs: Needs, rank: int, t
     return needs.arrival_bytes + sum(needs.slot_bytes) + sum(scratch) + sums
 
 
+def _general_planner(
+    settings: Settings, layout: Layout, share: Share, link: Struct, door: Struct
+) -> Planner:
+    needs = Needs(layout, link.rank, settings.ghosts, settings.dtype)
+    require_memory(memory_needed(settings, layout, needs, link.rank, share.threads), share.memory)
+    # z pencils have planes of another shape, and so workers of their own.
+    crews = [
+        Workers(settings, share.threads, extent, door.call.tickets)
+        for extent in layout.extents(link.rank, settings.ghosts)
+    ]
+    workspace, plane = Workspace(needs, link.rank), crews[0].workers[0].columns.plane
+    scan = Scan(layout, link.rank, settings, plane) if layout.is_scanned else None
+    return Planner(settings, layout, link, door, workspace, scan, crews[0], crews[-1])
+
+
 class Engine:
     """Making it, and planning, do not communicate."""
 
@@ -41,23 +57,20 @@ class Engine:
         share: Share,
         link: Struct,
     ) -> None:
-        needs, self._share = Needs(layout, link.rank, settings.ghosts, settings.dtype), share
-        require_memory(
-            memory_needed(settings, layout, needs, link.rank, share.threads), share.memory
-        )
-        call = new_call()
+        self._share, call = share, new_call()
         door = new_door(settings, regions, listed, call)
-        # z pencils have planes of another shape, and so workers of their own.
-        self.crews = [
-            Workers(settings, share.threads, extent, call.tickets)
-            for extent in layout.extents(link.rank, settings.ghosts)
-        ]
-        self.workspace = Workspace(needs, link.rank)
-        plane = self.crews[0].workers[0].columns.plane
-        scan = Scan(layout, link.rank, settings, plane) if layout.is_scanned else None
-        self._planner = Planner(
-            settings, layout, link, door.state, self.workspace, scan, self.crews[0], self.crews[-1]
-        )
+        self._planner: Planner | FlatPlanner
+        self.workspace: Workspace | FlatPlanner
+        if link.size == 1 and is_flat(settings):
+            bands = Bands(settings)
+            require_memory(bands.memory_needed(share.threads), share.memory)
+            self.workspace = self._planner = FlatPlanner(bands, door.state, share.threads)
+            self._slot_bytes = bands.slot_bytes
+        else:
+            self._planner = _general_planner(settings, layout, share, link, door.state)
+            self.workspace = self._planner.workspace
+            self._slot_bytes = sum(self.workspace.needs.slot_bytes)
+        self.crews = list(dict.fromkeys([self._planner.rows, self._planner.columns]))
         forces = tuple(range(FORCE_X, FORCE_X + len(settings.box.shape)))
         self.fields = {
             request.POTENTIAL: (POTENTIAL,),
@@ -77,7 +90,7 @@ class Engine:
         if ask not in self.program.schedules:
             fields, space = self.fields[ask], self.workspace
             if len(fields) > len(space.slots):
-                missing = (len(fields) - len(space.slots)) * sum(space.needs.slot_bytes)
+                missing = (len(fields) - len(space.slots)) * self._slot_bytes
                 require_memory(missing, self._share.memory)
                 space.reserve(len(fields))
             self.program.add(ask, [self._planner.solve(fields, axis) for axis in (X, Z)])

@@ -16,7 +16,7 @@ from .settings import Settings
 _PREFETCH_BYTES = 2**21
 
 
-def new_grid(settings: Settings, columns: ColumnGrid, threads: int) -> Struct:
+def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: bool) -> Struct:
     """For threads that work on planes of `columns`. Nothing in it ever changes."""
     (nx, ny, _), lanes = settings.shape, lanes_of(columns.dtype)
     is_sheet = len(settings.box.shape) == 2
@@ -33,6 +33,7 @@ def new_grid(settings: Settings, columns: ColumnGrid, threads: int) -> Struct:
             plane_margin(columns, settings.halo),
         ),
         is_sheet=is_sheet,
+        is_banded=is_banded,  # a plane is then a band of kx, as in `flat.py`
         differences=settings.method.differences,
         half_angles=half_angles(nx if settings.method.differences else 0),
         remap=remap_code(settings.remap),

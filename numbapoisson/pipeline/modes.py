@@ -13,7 +13,9 @@ from ..kernels.row_job import FOURIER
 from ..kernels.shear import shift_factor
 from ..layout.names import X, Y
 
-_RECURRENCE_STEPS = 16  # between exact phases: few enough to stay within rounding
+# A phase is a product of at most TURNS small steps and _STRIDES large ones from an exact one:
+# few enough to stay within rounding.
+TURNS, _STRIDES = 8, 8
 
 
 def half_angles(nx: int) -> NDArray[np.float64]:
@@ -25,7 +27,7 @@ def half_angles(nx: int) -> NDArray[np.float64]:
 @inline
 def derivative_ky(grid: Any, m: int) -> float:
     """The ky that differentiates mode `m`: none for the Nyquist mode, whose sign is ambiguous."""
-    if 2 * m == grid.shape[Y]:
+    if 2 * m == grid.shape[Y] or grid.is_banded:
         return 0.0
     angle = 2 * math.pi / grid.shape[Y]
     return grid.ky_step * (math.sin(m * angle) / angle if grid.differences else m)
@@ -34,10 +36,26 @@ def derivative_ky(grid: Any, m: int) -> float:
 @inner
 def set_wavenumbers(work: Any, m: int, shift: float, first_mode: int) -> None:
     """Set k and the derivative's kx for the mode `m` in y, from the column `first_mode` on."""
-    if work.grid.differences:
+    if work.grid.is_banded:
+        _set_band_wavenumbers(work, m)
+    elif work.grid.differences:
         _set_lattice_wavenumbers(work, m, shift, first_mode)
     else:
         _set_spectral_wavenumbers(work, m, shift, first_mode)
+
+
+@inline
+def _set_band_wavenumbers(work: Any, band: int) -> None:
+    grid, k, derivative, width = work.grid, work.columns.k, work.derivative_kx, work.columns.modes
+    nx = grid.shape[X]
+    for i in range(width):
+        mode = min(band * width + i, nx // 2)  # the last band has idle columns
+        k[i] = derivative[i] = mode * grid.kx_step
+        if grid.differences:
+            k[i] = abs(grid.half_angles[0, mode]) * grid.kx_step * nx / math.pi
+            derivative[i] = k[i] * grid.half_angles[1, mode]
+        if 2 * mode == nx:
+            derivative[i] = 0.0
 
 
 @inline
@@ -72,6 +90,27 @@ def _set_spectral_wavenumbers(work: Any, m: int, shift: float, first_mode: int) 
         derivative[i] = cycles * step if nx / 2 - abs(cycles) > 1e-9 else 0.0
 
 
+@inline
+def _set_fourier_phases(work: Any, angle: float, shift: float) -> None:
+    nx, scale_in, scale_out = work.grid.shape[X], work.grid.scale_in, work.grid.scale_out
+    turns, inward, outward = work.turns, work.phases[0], work.phases[1]
+    step, stride, factor = shift_factor(angle, shift / nx, FOURIER), 1 + 0j, 1 + 0j
+    for i in range(TURNS):
+        turns[i] = stride
+        stride *= step
+    if nx > 2 * TURNS:
+        stride = shift_factor(angle, shift * TURNS / nx, FOURIER)
+    for first in range(0, nx, TURNS):
+        if first % (TURNS * _STRIDES):
+            factor *= stride
+        else:
+            factor = shift_factor(angle, shift * ((first + 0.5) / nx - 0.5), FOURIER)
+        for i in range(min(TURNS, nx - first)):
+            phase, at = factor * turns[i], np.uint64(first + i)
+            inward[at] = complex(phase.real * scale_in, -phase.imag * scale_in)
+            outward[at] = complex(phase.real * scale_out, phase.imag * scale_out)
+
+
 @inner
 def set_phases(work: Any, m: int, shift: float) -> None:
     """Set the factors that take each x to the periodic frame and back, and on to the ghosts.
@@ -80,16 +119,16 @@ def set_phases(work: Any, m: int, shift: float) -> None:
     """
     grid, phases = work.grid, work.phases
     nx, angle, remap = grid.shape[X], 2 * math.pi * m / grid.shape[Y], grid.remap
-    step, factor = shift_factor(angle, shift / nx, FOURIER), 1 + 0j
-    for i in range(nx):
-        if remap == FOURIER and i % _RECURRENCE_STEPS:
-            factor *= step
-        else:
+    if remap == FOURIER:
+        _set_fourier_phases(work, angle, shift)
+    else:
+        for i in range(nx):
             factor = shift_factor(angle, shift * ((i + 0.5) / nx - 0.5), remap)
-        phases[0, i] = factor.conjugate() * grid.scale_in
-        phases[1, i] = factor * grid.scale_out
+            phases[0, i] = factor.conjugate() * grid.scale_in
+            phases[1, i] = factor * grid.scale_out
     # The stencil holds for each sign of the Nyquist ky only with that sign's own ghost.
     is_cosine = 2 * m == grid.shape[Y] and not grid.differences
+    factor = 1 + 0j
     for layer in range(grid.ghosts[X]):
         if layer % nx == 0:
             factor = shift_factor(angle, shift * (1 + layer // nx), remap)

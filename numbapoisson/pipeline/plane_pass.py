@@ -93,6 +93,12 @@ def _multiply(source: Any, factors: Any, count: int, target: Any, first: int) ->
 
 
 @inline
+def _scale(source: Any, factor: float, count: int, target: Any) -> None:
+    for i in range(0, count, lanes(source)):
+        store(target, i, load(source, i) * factor)
+
+
+@inline
 def _rows_at_once(work: Any, planes: Any, rows: tuple[int, int]) -> int:
     """Where z runs along memory, wide windows stream best; elsewhere, ones that stay in L1."""
     most = len(work.x_stage) if planes.fast_axis == Z else work.short_window
@@ -133,6 +139,10 @@ def load_rows(work: Any, planes: Any, m: int, rows: tuple[int, int]) -> None:
                     _multiply(landing[row + n], phases, along[1], lines[n], 0)
                 transform(work.x_forward, address_of(lines, (0, 0)), address_of(landing, (row, 0)))
             lap(clock, TRANSFORMS)
+        elif work.grid.is_banded:
+            for row in range(last - first):
+                _scale(landing[row], work.grid.scale_in, along[1], landing[row])
+            lap(clock, PACKING)
 
 
 @inline
@@ -157,6 +167,7 @@ def _store_field(work: Any, job: Any, m: int, slot: int) -> None:
     rows = job.heights if field == POTENTIAL else (planes.lo[Z], planes.hi[Z])
     ghosts = grid.ghosts[X] if field == POTENTIAL and job.to_x else 0
     factors, derivative, phases = work.factors, work.derivative, work.phases[1]
+    scale = grid.scale_out if grid.is_banded else 1.0  # which otherwise comes with the phases
     if field != POTENTIAL:
         ky = derivative_ky(grid, m)
         for i in range(modes):
@@ -179,8 +190,7 @@ def _store_field(work: Any, job: Any, m: int, slot: int) -> None:
                 if job.to_x:
                     _multiply(lines[n], phases, modes, stage[z - first + n], margin)
                 else:
-                    for i in range(0, modes, lanes(stage)):
-                        store(stage, (z - first + n, margin + i), load(spectra, (row + n, i)))
+                    _scale(spectra[row + n], scale, modes, stage[z - first + n])
         lap(clock, TRANSFORMS)
         if ghosts:
             _extend_rows(work, stage, last - first)

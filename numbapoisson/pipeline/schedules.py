@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..compiled.struct import Struct
 from ..layout.names import POTENTIAL, Z
 from ..layout.pieces import GATHER, SCATTER
-from ..layout.regions import Regions, cells, grown
+from ..layout.regions import Regions, cells
 from ..layout.stages import Layout
 from ..schedule.steps import Step, exchange, total
 from . import block_passes, plane_pass, scan, y_passes
@@ -59,7 +59,8 @@ class Planner:
             steps += self._transform_y(y_passes.inverse_pass, out, from_y, from_x, axis)
             steps += exchange(link, from_y.messages)
             steps += self._copy(out, ghosts, from_y.incoming, axis, SCATTER)
-            steps += self._finish_ghosts(out) if any(ghosts) else []
+            if any(ghosts):
+                steps += block_passes.finish_ghosts(self.rows, self.settings, self.door.blocks, out)
         return steps if fields else steps + total(link, call)
 
     @property
@@ -69,16 +70,13 @@ class Planner:
     def _ghosts(self, field: int) -> tuple[int, ...]:
         return self.settings.ghosts if field == POTENTIAL else _NO_GHOSTS
 
-    def _live_regions(self, ghosts: tuple[int, ...]) -> Regions:
-        regions = self.door.blocks.regions
-        return grown(regions[cells(regions) > 0], ghosts)
-
     def _copy(
         self, blocks: Regions, ghosts: tuple[int, ...], parcels: Regions, axis: int, way: int
     ) -> list[Step]:
         if not len(parcels):
             return []
-        job = block_passes.copy_arguments(blocks, self._live_regions(ghosts), parcels, axis, way)
+        regions = block_passes.live_regions(self.door.blocks, ghosts)
+        job = block_passes.copy_arguments(blocks, regions, parcels, axis, way)
         return [self.rows.run(block_passes.copy_pass, job)]
 
     def _transform_y(
@@ -142,13 +140,4 @@ class Planner:
         for n, (messages, merge) in enumerate(self.scan.rounds or [(None, None)]):
             steps += exchange(self.link, messages, None if n else self.door.call)
             steps += [self.rows.run(scan.merge_pass, merge)] if merge else []
-        return steps
-
-    def _finish_ghosts(self, out: Regions) -> list[Step]:
-        settings, live, steps = self.settings, self.door.blocks.live, []
-        if settings.ghost_rule == "gradient" and settings.box.vertical == "vacuum":
-            job = block_passes.gradient_arguments(out, self._live_regions(settings.ghosts))
-            steps.append(self.rows.run(block_passes.gradient_pass, job))
-        if live < len(out):
-            steps.append(self.rows.run_once(block_passes.clear_task, Struct(blocks=out[live:])))
         return steps

@@ -17,6 +17,7 @@ from ..layout.stages import Extent
 from ..schedule.steps import Crew
 from ..vertical.method import ColumnGrid, ScannedMethod, new_columns
 from .grid import new_grid
+from .modes import TURNS
 from .settings import Settings
 
 # A window should stay in L2, and yet be wide enough for memory to stream.
@@ -43,7 +44,13 @@ class Workers(Crew):
     """The workers of one process for planes and slabs of an `extent`, with the method's kernels."""
 
     def __init__(
-        self, settings: Settings, threads: int, extent: Extent, tickets: NDArray[np.int64]
+        self,
+        settings: Settings,
+        threads: int,
+        extent: Extent,
+        tickets: NDArray[np.int64],
+        *,
+        is_banded: bool = False,
     ) -> None:
         grid = ColumnGrid(
             settings.shape[Z],
@@ -54,7 +61,7 @@ class Workers(Crew):
             settings.complex_dtype,
             settings.planner,
         )
-        constants, self._method = new_grid(settings, grid, threads), settings.method
+        constants, self._method = new_grid(settings, grid, threads, is_banded), settings.method
         prepared = [settings.method.prepare(grid) for _ in range(threads)]
         self.methods = [own for _, own in prepared]
         super().__init__(
@@ -113,6 +120,7 @@ def _new_worker(
         x_forward=line_plan(modes, len(x_lines), (x_lines, x_lines), -1, grid.planner),
         x_inverse=line_plan(modes, len(x_lines), (x_lines, x_lines), 1, grid.planner),
         phases=padded_rows(2, modes, dtype),
+        turns=np.zeros(TURNS, np.complex128),
         ghost_phases=np.zeros(settings.ghosts[X], dtype),
         derivative_kx=np.zeros(modes),
         factors=padded_rows(1, modes, dtype)[0],

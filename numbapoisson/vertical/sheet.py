@@ -28,5 +28,10 @@ class Sheet(Method):
 
 def _solve(columns: Any, own: Any) -> None:
     row, k, softening = columns.plane[columns.origin], columns.k, own.softening
-    for i in range(columns.modes):
-        row[i] *= sheet_mode_green(k[i], softening)
+    if softening == 0.0:  # a loop with no exponential in it runs in vectors
+        for i in range(columns.modes):
+            green = sheet_mode_green(k[i], 0.0)
+            row[i] = complex(row[i].real * green, row[i].imag * green)
+    else:
+        for i in range(columns.modes):
+            row[i] *= sheet_mode_green(k[i], softening)

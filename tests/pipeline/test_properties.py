@@ -46,6 +46,22 @@ def test_slabs_and_planes_wider_than_a_window(shape):
         assert error(results[0][1:-1, 1:-1, 1:-1], oracle.potential(box, rho, 0.3, VGF())) < 1e-11
 
 
+@given(cases(), st.integers(2, 150), st.tuples(*[st.integers(0, 3)] * 3), st.sampled_from("CF"))
+def test_an_x_z_box_is_any_plane_of_one_that_is_uniform_in_y(case, nx, ghosts, order):
+    assume(len(case.box.shape) == 3)
+    nz, box = 40 * case.box.shape[2], case.box  # tall, so that there are several bands
+    rho, results = noise((nx, 1, nz)), []
+    for ny in (1, 2):
+        size = (box.size[0], box.size[1] * ny, box.size[2])
+        case.box = Box((nx, ny, nz), size, omega=box.omega, vertical=box.vertical)
+        solver, field = case.solver(ghosts=ghosts), np.array(rho.repeat(ny, 1), order=order)
+        poison(solver)
+        results.append(solver.potential_and_acceleration(field, case.t))
+        assert solver.stress(field, case.t) == 0
+    (phi, g), (wide_phi, wide_g) = results
+    assert error(phi, wide_phi[:, 1:]) < 1e-12 and error(g, wide_g[:, :, 1:]) < 1e-11
+
+
 @given(cases(), st.floats(-3, 3))
 def test_linearity(case, factor):
     a, b = noise(case.box.shape, 1), noise(case.box.shape, 2)
