@@ -11,7 +11,7 @@ _STAGES = ("transforms", "columns", "packing")
 
 def main() -> None:
     print(f"| case, 1 thread | {' | '.join(_STAGES)} |\n|---|---|---|---|")
-    for method in ("vgf", "sweep"):
+    for method in ("vgf", "sweep", "lattice"):
         for n in (32, 128, 256, 512):
             with Solver(sheared_box((n, n, n)), method=method, threads=1) as solver:
                 run, before = trial(stepper(solver)), solver.timings

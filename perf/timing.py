@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import time
 from collections.abc import Callable, Sequence
@@ -88,18 +87,20 @@ def cut_into(shape: Sequence[int], parts: Sequence[int]) -> list[tuple[slice, ..
     return [tuple(map(slice, *ends)) for ends in split(whole(shape), parts).tolist()]
 
 
-def stepper(solver: Solver, order: Any = "C") -> Callable[[], object]:
+def stepper(solver: Solver, order: Any = "C", result: str = "potential") -> Callable[[], object]:
     """Work that solves for a random density into `out`, with a new t on every call."""
     shapes = [[cut.stop - cut.start for cut in block] for block in solver.blocks]
     fields = [np.empty(shape, solver.dtype, order=order) for shape in shapes]
     for field in fields:
         np.random.default_rng(0).random(out=field, dtype=field.dtype)
     rho = fields if fields[1:] else fields[0]
-    out, times = solver.potential(rho, 0.1), itertools.count(0.2, 0.0137)
-    return lambda: solver.potential(rho, next(times), out=out)
+    method, times = getattr(solver, result), itertools.count(0.2, 0.0137)
+    out = method(rho, 0.1)
+    return lambda: method(rho, next(times), out=out)
 
 
-def solve(shape: Sequence[int], order: str = "C", **options: Any) -> Trial:
-    """A sheared solve on one process. It is set up on first use, outside the timing."""
-    ready = functools.cache(lambda: trial(stepper(Solver(sheared_box(shape), **options), order)))
-    return lambda: ready()()
+def solve(
+    shape: Sequence[int], order: str = "C", result: str = "potential", **options: Any
+) -> Trial:
+    """A sheared solve on one process."""
+    return trial(stepper(Solver(sheared_box(shape), **options), order, result))

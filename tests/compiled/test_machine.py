@@ -66,6 +66,7 @@ def test_an_interrupt_on_the_fallback_is_raised():
         import signal, warnings, numpy as np, pytest
         from numbapoisson import Box, Solver, jit
         from numbapoisson.fft import execute
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         execute._declaration = lambda: ""
         warnings.simplefilter("ignore")
         solver, rho = Solver(Box((8, 8, 8), (1, 1, 1)), threads=1), np.random.rand(8, 8, 8)
