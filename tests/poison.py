@@ -3,7 +3,7 @@
 import numpy as np
 
 _WORKER = (
-    "halves",
+    "ring",
     "x_stage",
     "x_lines",
     "y_lines",

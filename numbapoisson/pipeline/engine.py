@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,7 @@ from ..mpi.team import Share
 from ..schedule import request
 from ..schedule.program import Program
 from ..schedule.vote import new_call
+from .difference_pass import can_difference
 from .door import handle_summary, new_door
 from .flat import Bands, FlatPlanner, is_flat
 from .scan import Scan, scan_bytes
@@ -57,7 +61,8 @@ class Engine:
         share: Share,
         link: Struct,
     ) -> None:
-        self._share, call = share, new_call()
+        self._settings, self._share, call = settings, share, new_call()
+        self._is_differenced = link.size == 1 and can_difference(settings) and not is_flat(settings)
         door = new_door(settings, regions, listed, call)
         self._planner: Planner | FlatPlanner
         self.workspace: Workspace | FlatPlanner
@@ -87,15 +92,37 @@ class Engine:
 
     def prepare(self, ask: int) -> None:
         """Plan the schedules of `ask`, for both orders of memory, unless that is done."""
-        if ask not in self.program.schedules:
-            fields, space = self.fields[ask], self.workspace
+        if ask in self.program.schedules:
+            return
+        fields, space = self.fields[ask], self.workspace
+        if len(fields) > 1 and self._is_differenced:
+            planner, with_potential = self._ghosted_planner, POTENTIAL in fields
+            plans = [
+                planner.solve_by_differences(self._settings, with_potential, a) for a in (X, Z)
+            ]
+        else:
             if len(fields) > len(space.slots):
                 missing = (len(fields) - len(space.slots)) * self._slot_bytes
                 require_memory(missing, self._share.memory)
                 space.reserve(len(fields))
-            self.program.add(ask, [self._planner.solve(fields, axis) for axis in (X, Z)])
-            if ask == request.BOTH:  # so that no call which fits the workspace allocates again
-                self.prepare(request.ACCELERATION)
+            plans = [self._planner.solve(fields, axis) for axis in (X, Z)]
+        self.program.add(ask, plans)
+        if ask == request.BOTH:  # so that no call which fits the workspace allocates again
+            self.prepare(request.ACCELERATION)
+
+    @functools.cached_property
+    def _ghosted_planner(self) -> Planner:
+        """One whose potential has a ghost layer on every axis: our own, if that does."""
+        planner, ghosts = self._planner, self._settings.ghosts
+        assert isinstance(planner, Planner)
+        if not all(ghosts):
+            settings = dataclasses.replace(self._settings, ghosts=tuple(max(g, 1) for g in ghosts))
+            planner = _general_planner(
+                settings, planner.layout, self._share, planner.link, planner.door
+            )
+            self.crews.append(planner.rows)
+            self.program.keeps.append(planner)
+        return planner
 
     def seconds(self) -> NDArray[np.float64]:
         """Time so far in each stage. Communication includes waiting for slower ranks."""

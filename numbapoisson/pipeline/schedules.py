@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.struct import Struct
-from ..layout.names import POTENTIAL, Z
+from ..layout.names import FORCE_X, POTENTIAL, Z
 from ..layout.pieces import GATHER, SCATTER
 from ..layout.regions import Regions, cells
 from ..layout.stages import Layout
 from ..schedule.steps import Step, exchange, total
-from . import block_passes, plane_pass, scan, y_passes
+from . import block_passes, difference_pass, plane_pass, scan, y_passes
 from .scratch import Workers
 from .settings import Settings
 from .workspace import Leg, Workspace
@@ -38,19 +38,11 @@ class Planner:
     def solve(self, fields: tuple[int, ...], axis: int) -> list[Step]:
         """The steps for `fields`, or with none for the stress, with `axis` running along memory."""
         link, call, space = self.link, self.door.call, self.workspace
-        to_y, to_x, *to_z = space.route(space.needs.forward, 0, axis)
         routes = [
             space.route(space.needs.backward(self._ghosts(field)), slot, axis)
             for slot, field in enumerate(fields)
         ]
-        steps = self._copy(self.door.density, _NO_GHOSTS, to_y.outgoing, axis, GATHER)
-        steps += exchange(link, to_y.messages)
-        steps += self._transform_y(y_passes.forward_pass, self.door.density, to_y, to_x, axis)
-        # The vote rides on an exchange that every rank makes anyway.
-        steps += exchange(link, to_x.messages, None if self.scan else call)
-        for leg in to_z:
-            steps += self._transform_x(to_x, leg, axis, forward=True)
-        steps += self._solve_columns([to_x, *to_z][-1], fields, [r[0] for r in routes], axis)
+        steps = self._to_spectra(fields, [route[0] for route in routes], axis)
         for field, (*from_z, from_x, from_y) in zip(fields, routes, strict=True):
             out, ghosts = self.door.fields[field], self._ghosts(field)
             steps += exchange(link, [*from_z, from_x][0].messages)
@@ -62,6 +54,36 @@ class Planner:
             if any(ghosts):
                 steps += block_passes.finish_ghosts(self.rows, self.settings, self.door.blocks, out)
         return steps if fields else steps + total(link, call)
+
+    def solve_by_differences(self, asked: Settings, with_potential: bool, axis: int) -> list[Step]:
+        """The acceleration on one process. This planner must have ghosts, and at least `asked`."""
+        space, door, ghosts = self.workspace, self.door, self.settings.ghosts
+        from_x, from_y = space.route(space.needs.backward(ghosts), 0, axis)
+        steps = self._to_spectra((POTENTIAL,), [from_x], axis)
+        if with_potential:
+            phi = door.fields[POTENTIAL]
+            steps += self._transform_y(y_passes.inverse_pass, phi, from_y, from_x, axis)
+            if any(asked.ghosts):
+                steps += block_passes.finish_ghosts(self.rows, asked, door.blocks, phi)
+        forces = door.fields[FORCE_X:]
+        inverse = y_passes.arguments(
+            from_y.held, axis, forces[0], from_y.outgoing, from_x.incoming, door.call.report
+        )
+        job = difference_pass.arguments(inverse, forces, self.settings, self.rows)
+        return [*steps, self.rows.run(difference_pass.difference_pass, job)]
+
+    def _to_spectra(self, fields: tuple[int, ...], exits: list[Leg], axis: int) -> list[Step]:
+        """From the density to the spectra of `fields`, ready to leave by `exits`."""
+        link, space = self.link, self.workspace
+        to_y, to_x, *to_z = space.route(space.needs.forward, 0, axis)
+        steps = self._copy(self.door.density, _NO_GHOSTS, to_y.outgoing, axis, GATHER)
+        steps += exchange(link, to_y.messages)
+        steps += self._transform_y(y_passes.forward_pass, self.door.density, to_y, to_x, axis)
+        # The vote rides on an exchange that every rank makes anyway.
+        steps += exchange(link, to_x.messages, None if self.scan else self.door.call)
+        for leg in to_z:
+            steps += self._transform_x(to_x, leg, axis, forward=True)
+        return steps + self._solve_columns([to_x, *to_z][-1], fields, exits, axis)
 
     @property
     def _no_planes(self) -> NDArray[Any]:

@@ -96,7 +96,8 @@ def _new_worker(
     dtype, lanes, ny, modes = grid.dtype, lanes_of(grid.dtype), settings.shape[Y], grid.modes
     half = padded_length(ny // 2 + 1 + constants.margins[Y], dtype)
     pairs = _window_rows(2 * half * dtype.itemsize, lanes, (pencil + 1) // 2)
-    y_stage = aligned_zeros((pairs, 2 * half), dtype)
+    ring = aligned_zeros((3, pairs, 2 * half), dtype)  # most passes touch only one of the three
+    y_stage = ring[0]
     y_lines = padded_rows(batch_size(ny, dtype, (pencil + 1) // 2), ny + 2 * lanes, dtype)
     x_length = modes + 2 * constants.margins[X]
     x_rows = _window_rows(x_length * dtype.itemsize, lanes, grid.planes + 2 * grid.ghosts)
@@ -111,6 +112,8 @@ def _new_worker(
         upcoming=np.zeros(pairs, np.int64),
         y_stage=y_stage,
         halves=y_stage.reshape(2 * pairs, half),
+        ring=ring,
+        ring_halves=ring.reshape(3, 2 * pairs, half),
         y_lines=y_lines,
         y_forward=line_plan(ny, len(y_lines), (y_stage, y_lines), -1, grid.planner),
         y_inverse=line_plan(ny, len(y_lines), (y_lines, y_stage), 1, grid.planner),

@@ -76,9 +76,8 @@ def _prefetch_share(ahead: int, m: int, line: Any) -> None:
 
 @inner
 def _list_upcoming(work: Any, job: Any, window: Any) -> int:
-    """Note where a window lies in each piece of the real field's next slab, and count them."""
+    """Note where a window lies in each piece of the real field, and count them."""
     (axes, slab, across), count = window, 0
-    slab += work.grid.lookahead
     for pieces in (job.blocks, job.parcels):
         for piece in pieces:
             first, last = common_range(piece, axes[1], across)
@@ -137,7 +136,8 @@ def forward_pass(work: Any, job: Any) -> None:
                 stage[count // 2, j] = 0
         _move_real(work, job, (axes, slab, across, (0, ny)), 0, GATHER)
         lap(clock, PACKING)
-        pairs, ahead = (count + 1) // 2, _list_upcoming(work, job, (axes, slab, across))
+        pairs = (count + 1) // 2
+        ahead = _list_upcoming(work, job, (axes, slab + grid.lookahead, across))
         for first in range(0, pairs, len(lines)):
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
@@ -170,32 +170,41 @@ def _join_halves(halves: Any, pair: int, ny: int, line: Any, ahead: int) -> None
         line[ny // 2] = complex(a[ny // 2].real, b[ny // 2].real)
 
 
-def inverse_pass(work: Any, job: Any) -> None:
-    """Write the real field from its half spectrum, with y ghosts."""
+@inner
+def invert_window(work: Any, job: Any, window: Any, lookahead: int) -> None:
+    """Fill `work.y_stage` with the real lines of (axes, slab, range of lines), and their ghosts."""
     grid, stage, halves, clock = work.grid, work.y_stage, work.halves, work.columns.clock
     ny, ghosts, margin, lines = grid.shape[Y], grid.ghosts[Y], grid.margins[Y], work.y_lines
-    modes = ny // 2 + 1
+    (axes, slab, across), modes = window, ny // 2 + 1
+    count = across[1] - across[0]
+    for m in range(modes if count % 2 else 0):
+        halves[count, m] = 0
+    _move_halves(work, job, (axes, slab, across, (0, modes)), GATHER)
+    lap(clock, PACKING)
+    pairs, ahead = (count + 1) // 2, _list_upcoming(work, job, (axes, slab + lookahead, across))
+    for first in range(0, pairs, len(lines)):
+        for pair in range(first, min(first + len(lines), pairs)):
+            _join_halves(halves, pair, ny, lines[pair - first], _share_of(work, ahead, pair))
+        transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
+    lap(clock, TRANSFORMS)
+    if ghosts:
+        for pair in range(pairs):
+            for j in range(ghosts):
+                stage[pair, margin - 1 - j] = stage[pair, margin + ny - 1 - j]
+                stage[pair, margin + ny + j] = stage[pair, margin + j]
+        lap(clock, GHOSTS)
+
+
+def inverse_pass(work: Any, job: Any) -> None:
+    """Write the real field from its half spectrum, with y ghosts."""
+    grid, clock = work.grid, work.columns.clock
+    ny, ghosts = grid.shape[Y], grid.ghosts[Y]
     lap(clock, IDLE)
     while True:
         axes, slab, across, count = _next_window(work, job)
         if count <= 0:
             return
-        for m in range(modes if count % 2 else 0):
-            halves[count, m] = 0
-        _move_halves(work, job, (axes, slab, across, (0, modes)), GATHER)
-        lap(clock, PACKING)
-        pairs, ahead = (count + 1) // 2, _list_upcoming(work, job, (axes, slab, across))
-        for first in range(0, pairs, len(lines)):
-            for pair in range(first, min(first + len(lines), pairs)):
-                _join_halves(halves, pair, ny, lines[pair - first], _share_of(work, ahead, pair))
-            transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
-        lap(clock, TRANSFORMS)
-        if ghosts:
-            for pair in range(pairs):
-                for j in range(ghosts):
-                    stage[pair, margin - 1 - j] = stage[pair, margin + ny - 1 - j]
-                    stage[pair, margin + ny + j] = stage[pair, margin + j]
-            lap(clock, GHOSTS)
+        invert_window(work, job, (axes, slab, across), grid.lookahead)
         window = (axes, slab, across, (-ghosts, ny + ghosts))
-        _move_real(work, job, window, margin - ghosts, SCATTER)
+        _move_real(work, job, window, grid.margins[Y] - ghosts, SCATTER)
         lap(clock, PACKING)

@@ -62,6 +62,21 @@ def test_an_x_z_box_is_any_plane_of_one_that_is_uniform_in_y(case, nx, ghosts, o
     assert error(phi, wide_phi[:, 1:]) < 1e-12 and error(g, wide_g[:, :, 1:]) < 1e-11
 
 
+@pytest.mark.parametrize("shape", [(3, 700, 301), (131, 600, 20), (33, 4, 41), (1, 3, 2)])
+@pytest.mark.parametrize("ghosts", [0, (2, 0, 1), 3])
+def test_the_lattices_differences_span_windows_and_runs(shape, ghosts):
+    box, rho = Box(shape, [n / 50 for n in shape], omega=1.0), noise(shape) - 0.5
+    phi = quick_solver(box, method="lattice", ghosts=1).potential(rho, 0.3)
+    exact = -np.array(np.gradient(phi, *box.spacing))[:, 1:-1, 1:-1, 1:-1]
+    for order, threads in (("C", 1), ("F", 3)):
+        solver = quick_solver(box, method="lattice", ghosts=ghosts, threads=threads)
+        field, out = np.array(rho, order=order), np.full(exact.shape, np.nan, order=order)
+        assert error(solver.acceleration(field, 0.3, out=out), exact) < 1e-12
+        poison(solver)
+        both = solver.potential_and_acceleration(field, 0.3)
+        assert np.array_equal(both[1], out) and error(both[0], solver.potential(field, 0.3)) < 1e-14
+
+
 @given(cases(), st.floats(-3, 3))
 def test_linearity(case, factor):
     a, b = noise(case.box.shape, 1), noise(case.box.shape, 2)
