@@ -149,6 +149,8 @@ def bind(
             piece[p.LO + axis] = blocks.regions[block, 0, axis] - layers
             piece[p.HI + axis] = blocks.regions[block, 1, axis] + layers
             piece[p.STRIDES + axis] = strides[leading + axis] if axis < blocks.ndim else 0
+        if blocks.ndim == 2:  # a sheet's block that has no cells still has a plane of ghosts
+            piece[p.LO + Z], piece[p.HI + Z] = 0, 1
     if components == 0 and len(blocks.regions):
         return refuse(report, faults.NO_COMPONENTS, role, 0, 0)
     return max(components, 1)

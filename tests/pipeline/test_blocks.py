@@ -102,3 +102,17 @@ def test_bad_blocks_and_fields_are_refused():
         with pytest.raises(kind, match=message):
             jit.potential(handle, field, 0.3, out)
     assert (out == 7).all() and whole.blocks == [whole.block]
+
+
+@pytest.mark.parametrize("shape", [(4, 6), (4, 6, 3), (4, 1, 3)])
+def test_a_block_with_no_cells_gets_zeros(shape):
+    box = Box(shape, shape, omega=1.0)
+    blocks = [(slice(0, 0),) * len(shape), (slice(None),) * len(shape)]
+    rho = [noise(shape)[block] for block in blocks]
+    with Solver(box, method="lattice", ghosts=1, blocks=blocks, planner="estimate") as solver:
+        out = [np.full(np.add(part.shape, 2), np.nan) for part in rho]
+        solver.potential(rho, 0.3, out=out)
+        assert not out[0].any() and np.isfinite(out[1]).all()
+        out[0][...] = np.nan
+        solver.potential_and_acceleration(rho, 0.3, out=(out, None))
+        assert not out[0].any()
