@@ -9,7 +9,7 @@ from .vertical.sasha import SASHA
 from .vertical.sweep import Sweep
 from .vertical.vgf import VGF
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "SASHA",
     "VGF",

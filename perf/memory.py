@@ -40,6 +40,14 @@ class PeakMemory:
         return (cells - result) / math.prod(shape) - 1
 
 
+def _acceleration(method: str) -> float:
+    """The workspace for the acceleration at 256³, over the density."""
+    stepper(Solver(sheared_box((16, 16, 16)), method=method), "C", "acceleration")()
+    peak, solver = PeakMemory(), Solver(sheared_box((256, 256, 256)), method=method)
+    stepper(solver, "C", "acceleration")()
+    return peak.growth() / (8 * 256**3) - 4  # less the density and three components
+
+
 def _one_process(n: int, method: str, ghosts: int) -> list[float]:
     stepper(Solver(sheared_box((16, 16, 16)), method=method))()  # loads the compiled code
     peak, solver = PeakMemory(), Solver(sheared_box((n, n, n)), method=method, ghosts=ghosts)
@@ -83,10 +91,14 @@ def main() -> None:
     parser.add_argument("--files", action="store_true", help="measure the readers instead")
     parser.add_argument("--case", nargs=3, help=argparse.SUPPRESS)
     parser.add_argument("--read", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--acceleration", metavar="METHOD", help=argparse.SUPPRESS)
     options = parser.parse_args()
     case = options.case
     if options.read:
         print(_reading(options.read))
+        return
+    if options.acceleration:
+        print(_acceleration(options.acceleration))
         return
     if options.files:
         _print_reading()
@@ -102,6 +114,8 @@ def main() -> None:
             cases = [last_line([*command, ghosts]) for ghosts in (0, 2)]
             allocated = max(allocated, *(size for _, size in cases))
             print(f"| {method}, {n}³ | {cases[0][0]:.2f} | {cases[1][0]:.2f} |", flush=True)
+        forces = last_line([sys.executable, "-m", "perf.memory", "--acceleration", method])
+        print(f"| {method}, 256³, acceleration | {forces:.2f} | |", flush=True)
         for n in (128, 256):
             for label, parts in (("automatic", []), ("split in y", ["--parts", 1, 2, 1])):
                 job = [n, n, n, "--memory", "--method", method, *parts]

@@ -93,6 +93,7 @@ def test_estimated_plans_give_the_same_bits_in_every_run():
     assert run(code) == run(code)
 
 
+@pytest.mark.slow
 def test_it_works_with_nowhere_to_write_a_cache():
     """File modes do not stop root, so every cache folder refuses as a read-only one would."""
     refuse = (
@@ -152,6 +153,7 @@ def test_compiled_callers_that_share_a_solver_are_right_or_refused_and_close_wai
         assert sum(counts) >= 300
 
 
+@pytest.mark.slow
 def test_many_solves_and_many_solvers_keep_nothing():
     box = Box((6, 6, 6), (1, 1, 1), omega=1.0)
     solver, rho = Solver(box, threads=1), noise(box.shape)

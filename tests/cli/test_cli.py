@@ -290,6 +290,7 @@ def test_demo(capsys):
     assert Path("numbapoisson_demo.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.slow
 def test_info_and_warm(capsys):
     assert run("info") == run("warm", "--dtype", "float64", "--only", "solver") == 0
     facts = dict(line.split(":", 1) for line in capsys.readouterr().out.splitlines())
@@ -299,6 +300,7 @@ def test_info_and_warm(capsys):
     )
 
 
+@pytest.mark.slow
 def test_warm_covers_jit_and_the_kernels():
     assert run("warm", "--dtype", "float64", "--only", "jit", "kernels", "--order", "C") == 0
     for module in (jit, kernels):

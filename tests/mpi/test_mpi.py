@@ -11,7 +11,9 @@ def check(ranks, *names, **environment):
         assert f"{name} passed on {ranks} ranks" in output
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 6, 8])
+@pytest.mark.parametrize(
+    "ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4, 6, 8))]
+)
 def test_distributed_equals_one_process(ranks):
     check(
         ranks,
@@ -26,11 +28,13 @@ def test_distributed_equals_one_process(ranks):
     )
 
 
+@pytest.mark.slow
 def test_float32_sub_communicators_and_split_messages():
     check(4, "single_precision", "sub_communicator", "split_messages", "only_upstream_ranks_talk")
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_errors_are_collective(ranks):
     check(
         ranks,
@@ -44,6 +48,7 @@ def test_errors_are_collective(ranks):
 
 @pytest.mark.parametrize("library", ["installed", "Open MPI"])
 @pytest.mark.parametrize("ranks", [2, 3, 6])
+@pytest.mark.slow
 def test_a_compiled_time_loop(ranks, library):
     names = ["time_loop_with_numba_mpi", "stacked_blocks_from_compiled_code"]
     if library == "installed":
@@ -53,6 +58,7 @@ def test_a_compiled_time_loop(ranks, library):
         check(ranks, *names, **open_mpi())
 
 
+@pytest.mark.slow
 def test_resources():
     check(2, "thread_share", "share_of_a_small_cpuset", "no_pickling_or_allocation", "many_solvers")
 
@@ -61,6 +67,7 @@ def test_threads_inside_ranks():
     check(2, "two_threads_a_rank", NUMBA_NUM_THREADS=2)
 
 
+@pytest.mark.slow
 def test_a_cold_shared_cache_with_bounds_checks_on(tmp_path):
     names = ("absolute_amplitude", "random_cases", "sweep_on_slabs")
     check(2, *names, NUMBA_CACHE_DIR=tmp_path, NUMBA_BOUNDSCHECK=1)

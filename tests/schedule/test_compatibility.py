@@ -131,6 +131,7 @@ NAMED_BY_CACHES = {
 }
 
 
+@pytest.mark.slow
 def test_every_module_that_a_cache_can_name_is_pinned(tmp_path):
     for name in NAMED_BY_CACHES:
         importlib.import_module(name)
@@ -145,6 +146,7 @@ def test_every_module_that_a_cache_can_name_is_pinned(tmp_path):
     assert "numbapoisson.jit" in named and named <= NAMED_BY_CACHES
 
 
+@pytest.mark.slow
 def test_a_function_cached_under_the_first_release_gives_the_same_results(tmp_path):
     command = ["git", "archive", FIRST_RELEASE, "numbapoisson"]
     archive = subprocess.run(command, cwd=ROOT, capture_output=True)
