@@ -16,6 +16,9 @@ from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 from .cache import protect
+from .symbols import start_threads_before_parallel_code
+
+start_threads_before_parallel_code()
 
 Function = Callable[..., Any]
 

@@ -112,3 +112,18 @@ def test_control_groups_count_with_what_they_already_use(monkeypatch, groups, fi
 def test_info_reports_that_the_compiler_is_off():
     code = "from numbapoisson.cli.main import main; assert main(['info']) == 0"
     assert "NUMBA_DISABLE_JIT is set" in run_python(code, NUMBA_DISABLE_JIT=1)
+
+
+def test_a_cached_caller_of_a_cached_parallel_kernel_loads_in_a_new_process(tmp_path):
+    (tmp_path / "hydro.py").write_text(
+        "import numba, numpy\n"
+        "from numbapoisson import kernels\n"
+        "field = numpy.arange(4.0).reshape(1, 1, 4)\n"
+        "@numba.njit(cache=True)\n"
+        "def fill(field): kernels.fill_vertical_ghosts(field, 1, 'copy')\n"
+    )
+    call = "import hydro; hydro.fill(hydro.field); assert [*hydro.field.flat] == [1, 1, 2, 2]\n"
+    run_python(call, tmp_path)
+    (tmp_path / "hydro.py").write_text((tmp_path / "hydro.py").read_text() + "# edited\n")
+    run_python(call + "assert hydro.fill.stats.cache_misses", tmp_path)
+    run_python(call + "assert hydro.fill.stats.cache_hits", tmp_path)
