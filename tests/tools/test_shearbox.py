@@ -81,14 +81,16 @@ def test_a_sheared_run_with_no_floor_conserves_mass():
     ids=["vacuum", "periodic", "sheet"],
 )
 def test_an_unsheared_collapse_conserves_total_energy(box):
-    run = Simulation(box, sound_speed=1, G=1, gamma=5 / 3, method="lattice")
+    # In vacuum the mean density pulls too, and would draw all gas off the lids.
+    G = 0.25 if len(box.shape) == 3 and box.vertical == "vacuum" else 1
+    run = Simulation(box, sound_speed=1, G=G, gamma=5 / 3, method="lattice")
     axes = np.ix_(*(box.x, box.y, box.z)[: len(box.shape)])
     run.start_from(0.5 + np.exp(-sum((axis - 0.3) ** 2 for axis in axes)), floor=0)
 
     def energies():
         u = run.conserved()
         return np.array(
-            [u[4].sum(), (u[0] * Solver(box, method="lattice").potential(u[0])).sum() / 2]
+            [u[4].sum(), (u[0] * Solver(box, G=G, method="lattice").potential(u[0])).sum() / 2]
         )
 
     before = energies()
