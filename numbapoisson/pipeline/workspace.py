@@ -3,6 +3,10 @@
 The share of a spectrum that a rank keeps lies in a *store*, where the passes work in place. The
 rest goes through a buffer of departures and one of arrivals. Each output of a solve has a *slot*
 of stores and departures, and the density uses the first. One process has one store and no buffer.
+
+A store is idle before the first pass and after the last. If little of the spectrum travels, the
+real field *borrows* it: the density departs from there, and results arrive there. They depart from
+the buffer of arrivals, behind their spectrum.
 """
 
 from __future__ import annotations
@@ -12,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.buffers import aligned_zeros
+from ..compiled.buffers import aligned_zeros, round_up
+from ..compiled.simd import VECTOR_BYTES
 from ..compiled.struct import Struct
 from ..layout.messages import Bag, Mail, parcel_strides, plan_mail, store_bytes
 from ..layout.moves import UPWARD, Move
@@ -23,6 +28,7 @@ from ..mpi.calls import new_exchange
 
 Bytes = NDArray[np.uint8]
 Pieces = NDArray[np.int64]
+DEPARTURES, ARRIVALS = -2, -1  # the buffers, after the stores
 
 
 class Leg(NamedTuple):
@@ -38,12 +44,21 @@ class Leg(NamedTuple):
     wanted: Regions  # and after it
 
 
+class Site(NamedTuple):
+    """Where a bag lies: in a store by its number or in a buffer, and how many bytes into it."""
+
+    buffer: int
+    offset: int = 0
+
+
 class Post(NamedTuple):
-    """A move, this rank's mail in it, and the store of what it keeps."""
+    """A move, this rank's mail in it, the store of what it keeps, and the sites of both bags."""
 
     move: Move
     mail: Mail
     store: int
+    departs: Site = Site(DEPARTURES)
+    arrives: Site = Site(ARRIVALS)
 
 
 class Needs:
@@ -57,25 +72,48 @@ class Needs:
 
         self._layout, self._rank, self._posts = layout, rank, posts
         stores = 1 if layout.z_pencils is None else 2
-        self.forward = posts(layout.forward(), range(-1, stores))
         self._returns = range(stores - 1, -2, -1)
+        self.forward = posts(layout.forward(), range(-1, stores))
         # With ghosts a result has all the cells, and all the messages, that it has without.
-        self._backward = {ghosts: posts(layout.backward(ghosts), self._returns)}
-        every = self.forward + self._backward[ghosts]
+        backward = posts(layout.backward(ghosts), self._returns)
+        every = self.forward + backward
         self.stores = [
             bounding([s.region for post in every if post.store == n for s in post.mail.kept])
             for n in range(stores)
         ]
         self.dtype = np.result_type(dtype, np.complex64)
-        self.arrival_bytes = max(post.mail.arrivals.size for post in every)
         self.slot_bytes = [store_bytes(region, self.dtype) for region in self.stores]
-        self.slot_bytes.append(max(post.mail.departures.size for post in every))
+        behind = Site(ARRIVALS, round_up(backward[-2].mail.arrivals.size, VECTOR_BYTES))
+        borrowing = [
+            self.forward[0]._replace(departs=Site(0)),
+            *every[1:-1],
+            every[-1]._replace(departs=behind, arrives=Site(0)),
+        ]
+        fits = _bytes_in(0, borrowing) <= self.slot_bytes[0]
+        if fits and _bytes_in_buffers(borrowing) < _bytes_in_buffers(every):
+            every = borrowing
+        self.forward, backward = every[: len(self.forward)], every[len(self.forward) :]
+        self._backward, self._last = {ghosts: backward}, every[-1]
+        self.arrival_bytes = _bytes_in(ARRIVALS, every)
+        self.slot_bytes.append(_bytes_in(DEPARTURES, every))
 
     def backward(self, ghosts: tuple[int, ...]) -> list[Post]:
         """The way back of a result with `ghosts`."""
         if ghosts not in self._backward:
-            self._backward[ghosts] = self._posts(self._layout.backward(ghosts), self._returns)
+            *spectral, real = self._posts(self._layout.backward(ghosts), self._returns)
+            last = self._last._replace(move=real.move, mail=real.mail)
+            self._backward[ghosts] = [*spectral, last]
         return self._backward[ghosts]
+
+
+def _bytes_in(buffer: int, posts: list[Post]) -> int:
+    bags = [(p.departs, p.mail.departures) for p in posts]
+    bags += [(p.arrives, p.mail.arrivals) for p in posts]
+    return max(site.offset + bag.size for site, bag in bags if site.buffer == buffer)
+
+
+def _bytes_in_buffers(posts: list[Post]) -> int:
+    return _bytes_in(DEPARTURES, posts) + _bytes_in(ARRIVALS, posts)
 
 
 class Workspace:
@@ -97,9 +135,10 @@ class Workspace:
         return [self._leg(post, self.slots[slot], fast_axis) for post in posts]
 
     def _leg(self, post: Post, slot: list[Bytes], fast_axis: int) -> Leg:
-        move, mail, store = post
-        outgoing = _parcel_pieces(mail.departures, slot[-1], fast_axis, mail.dtype)
-        incoming = _parcel_pieces(mail.arrivals, self.arrivals, fast_axis, mail.dtype)
+        move, mail, store, *sites = post
+        departures, arrivals = ([*slot, self.arrivals][s.buffer][s.offset :] for s in sites)
+        outgoing = _parcel_pieces(mail.departures, departures, fast_axis, mail.dtype)
+        incoming = _parcel_pieces(mail.arrivals, arrivals, fast_axis, mail.dtype)
         if move.spectral:
             lo, hi = self.needs.stores[store]
             strides = spectrum_strides((hi - lo).tolist(), fast_axis, mail.dtype, padded=True)[0]
@@ -107,7 +146,7 @@ class Workspace:
                 address = slot[store].ctypes.data + (region[0] - lo) @ strides
                 outgoing.append((address, *region.flat, *strides))
                 incoming.append((address, *(region + lift * UPWARD).flat, *strides))
-        ends = ((False, mail.arrivals, self.arrivals), (True, mail.departures, slot[-1]))
+        ends = ((False, mail.arrivals, arrivals), (True, mail.departures, departures))
         messages = [
             (is_send, peer, buffer.ctypes.data + offset, size)
             for is_send, bag, buffer in ends

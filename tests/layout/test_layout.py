@@ -83,8 +83,10 @@ def test_every_stage_tiles_its_grid_and_is_whole_on_its_axis(layout):
 def test_each_peer_gets_one_message_that_fits_its_buffer_and_carries_no_padding(layout):
     for rank in range(layout.blocks.ranks):
         needs = Needs(layout, rank, (1, 2, 1), FLOAT)
-        for _, mail, store in needs.forward + needs.backward((1, 2, 1)) + needs.backward((0, 0, 0)):
-            rooms = needs.slot_bytes[-1], needs.arrival_bytes
+        posts = needs.forward + needs.backward((1, 2, 1)) + needs.backward((0, 0, 0))
+        for _, mail, store, *sites in posts:
+            assert sites[0].buffer != sites[1].buffer
+            rooms = [[*needs.slot_bytes, needs.arrival_bytes][s.buffer] - s.offset for s in sites]
             for (parcels, messages), room in zip(mail[:2], rooms, strict=True):
                 assert len({message.peer for message in messages} - {rank}) == len(messages)
                 sizes = [cells(parcel.region) * mail.dtype.itemsize for parcel in parcels]
@@ -95,6 +97,14 @@ def test_each_peer_gets_one_message_that_fits_its_buffer_and_carries_no_padding(
                     end = parcel.offset + size
             for _, (lo, hi), _ in mail.kept if store >= 0 else ():
                 assert (needs.stores[store][0] <= lo).all() and (hi <= needs.stores[store][1]).all()
+
+
+@pytest.mark.parametrize("halo", [0, 3])
+def test_blocks_cut_in_y_borrow_the_store_if_columns_are_scanned(halo):
+    shape = (256, 256, 256)
+    blocks = regions_of(grid_tiling(shape, (1, 2, 1)), shape)
+    needs = Needs(plan_layout(Tiling.one_each(blocks), shape, Split(halo)), 0, (2, 2, 2), FLOAT)
+    assert needs.arrival_bytes + sum(needs.slot_bytes) < 1.75 * 8 * cells(blocks[0])
 
 
 def test_blocks_that_make_a_cuboid_move_no_more_than_it_would():

@@ -155,7 +155,7 @@ def each_transpose(comm):
         needs = Needs(layout, comm.rank, ghosts, np.dtype(float))
         space, posts = Workspace(needs, comm.rank), needs.forward + needs.backward(ghosts)
         buffers = (space.arrivals, *space.slots[0])
-        for (move, mail, _), leg in zip(
+        for (move, mail, *_), leg in zip(
             posts, space.route(posts, 0, (X, Z)[n // 2 % 2]), strict=True
         ):
             for buffer in buffers:
