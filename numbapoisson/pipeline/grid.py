@@ -13,7 +13,7 @@ from ..vertical.method import ColumnGrid, plane_margin
 from .modes import half_angles
 from .settings import Settings
 
-_PREFETCH_BYTES = 2**21
+_PREFETCH_BYTES, _CACHE_BYTES = 2**21, 2**25
 
 
 def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: bool) -> Struct:
@@ -44,4 +44,6 @@ def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: b
         scale_out=scale,
         # How many slabs ahead to prefetch. A large one would only push this one out of cache.
         lookahead=threads if plane_bytes <= _PREFETCH_BYTES else 0,
+        # Prefetching a spectrum that is in cache anyway only costs time.
+        outgrows_cache=plane_bytes <= _PREFETCH_BYTES and plane_bytes * ny // 2 > _CACHE_BYTES,
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled.decorators import inline, inner
+from ..compiled.simd import conjugate, lanes, load, store, times_i
 from ..kernels.row_job import FOURIER
 from ..kernels.shear import shift_factor
 from ..layout.names import X, Y
@@ -82,10 +83,11 @@ def _set_lattice_wavenumbers(work: Any, m: int, shift: float, first_mode: int) -
 def _set_spectral_wavenumbers(work: Any, m: int, shift: float, first_mode: int) -> None:
     grid, k, derivative = work.grid, work.columns.k, work.derivative_kx
     nx, step, ky = grid.shape[X], grid.kx_step, m * grid.ky_step
-    first = first_mode + m * shift / grid.shape[Y]
+    first, per_turn = first_mode + m * shift / grid.shape[Y], 1 / nx
     for i in range(work.columns.modes):
         # Wrapped to the alias nearest zero, or a resolved wave in a long box gets the wrong k.
-        cycles = first + i - nx * math.floor((first + i) / nx + 0.5)
+        cycles = first + np.int32(i)  # only 32-bit integers convert in vectors
+        cycles -= nx * np.floor(cycles * per_turn + 0.5)
         k[i] = math.sqrt((cycles * step) ** 2 + ky**2)
         derivative[i] = cycles * step if nx / 2 - abs(cycles) > 1e-9 else 0.0
 
@@ -105,10 +107,10 @@ def _set_fourier_phases(work: Any, angle: float, shift: float) -> None:
             factor *= stride
         else:
             factor = shift_factor(angle, shift * ((first + 0.5) / nx - 0.5), FOURIER)
-        for i in range(min(TURNS, nx - first)):
-            phase, at = factor * turns[i], np.uint64(first + i)
-            inward[at] = complex(phase.real * scale_in, -phase.imag * scale_in)
-            outward[at] = complex(phase.real * scale_out, phase.imag * scale_out)
+        for i in range(0, min(TURNS, nx - first), lanes(turns)):
+            phase = load(turns, i) * factor.real + times_i(load(turns, i)) * factor.imag
+            store(inward, first + i, conjugate(phase) * scale_in)
+            store(outward, first + i, phase * scale_out)
 
 
 @inner

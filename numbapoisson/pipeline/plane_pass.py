@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..compiled.clock import COLUMNS, GHOSTS, IDLE, PACKING, TRANSFORMS, lap
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, call, take_ticket
-from ..compiled.simd import lanes, load, product, store
+from ..compiled.simd import lanes, load, product, store, zeros
 from ..compiled.struct import Struct
 from ..fft.execute import transform
 from ..layout.names import FORCE_X, FORCE_Z, POTENTIAL, X, Y, Z
@@ -214,10 +214,15 @@ def _stress(work: Any, m: int) -> float:
 
 @inline
 def _take_inflow(columns: Any, inflow: Any, row: int) -> None:
+    flow, modes = columns.flow, columns.modes
     for direction in range(2):
-        for i in range(columns.modes):
-            columns.flow[direction, i] = inflow[direction, row, i] if len(inflow) else 0
-        columns.spare[direction] = inflow[direction, row, columns.modes].real if len(inflow) else 0
+        for i in range(0, modes, lanes(flow)):
+            store(flow, (direction, i), zeros(flow))
+        columns.spare[direction] = 0
+        if len(inflow):
+            for i in range(modes):
+                flow[direction, i] = inflow[direction, row, i]
+            columns.spare[direction] = inflow[direction, row, modes].real
 
 
 def plane_pass(work: Any, job: Any) -> None:

@@ -123,7 +123,7 @@ def _new_worker(
         x_forward=line_plan(modes, len(x_lines), (x_lines, x_lines), -1, grid.planner),
         x_inverse=line_plan(modes, len(x_lines), (x_lines, x_lines), 1, grid.planner),
         phases=padded_rows(2, modes, dtype),
-        turns=np.zeros(TURNS, np.complex128),
+        turns=aligned_zeros((TURNS,), dtype),
         ghost_phases=np.zeros(settings.ghosts[X], dtype),
         derivative_kx=np.zeros(modes),
         factors=padded_rows(1, modes, dtype)[0],

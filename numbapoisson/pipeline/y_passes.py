@@ -26,6 +26,7 @@ from ..layout.pieces import (
     LO,
     SCATTER,
     STRIDES,
+    cell_address,
     common_range,
     even_width,
     move_lines,
@@ -98,6 +99,18 @@ def _share_of(work: Any, pieces: int, pair: int) -> int:
 
 
 @inner
+def _prefetch_modes(work: Any, job: Any, window: Any, first: int) -> None:
+    """Fetch the share of a window's spectrum that falls to the batch of pairs from `first`."""
+    (axes, slab, across), piece = window, job.spectrum[-1]
+    lo, hi = common_range(piece, axes[1], across)
+    modes, pairs = piece[HI + Y] - piece[LO + Y], (across[1] - across[0] + 1) // 2
+    start = cell_address(piece, axes, (slab, lo, piece[LO + Y]))
+    for m in range(first * modes // pairs, (first + len(work.y_lines)) * modes // pairs):
+        for done in range(0, (hi - lo) * item_size(work.halves), VECTOR_BYTES):
+            prefetch(start + m * piece[STRIDES + Y] + done)
+
+
+@inner
 def _move_real(work: Any, job: Any, window: Any, first: int, direction: int) -> None:
     for pieces in (job.blocks, job.parcels):
         move_pairs(pieces, window, work.y_stage, first, direction, work.real)
@@ -139,6 +152,8 @@ def forward_pass(work: Any, job: Any) -> None:
         pairs = (count + 1) // 2
         ahead = _list_upcoming(work, job, (axes, slab + grid.lookahead, across))
         for first in range(0, pairs, len(lines)):
+            if grid.outgrows_cache:
+                _prefetch_modes(work, job, (axes, slab, across), first)
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
                 total = lines[pair - first, side]
@@ -185,6 +200,8 @@ def invert_window(work: Any, job: Any, window: Any, lookahead: int) -> None:
     for first in range(0, pairs, len(lines)):
         for pair in range(first, min(first + len(lines), pairs)):
             _join_halves(halves, pair, ny, lines[pair - first], _share_of(work, ahead, pair))
+        if grid.outgrows_cache:
+            _prefetch_modes(work, job, (axes, slab + grid.lookahead, across), first)
         transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
     lap(clock, TRANSFORMS)
     if ghosts:

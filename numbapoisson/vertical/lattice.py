@@ -32,6 +32,7 @@ from .method import ColumnGrid, ScannedMethod, wrap_ghosts
 
 # r is applied as KEEP + CHANGE, which is 1 − (1 − r) or 0 + r. Either way it keeps its digits.
 _KEEP, _CHANGE, _DECAY, _LOSS, _SCALE = range(5)
+_STRIP = 4  # rows that share one load of the factors
 
 
 @dataclass(frozen=True)
@@ -148,31 +149,40 @@ def _sweep_up(columns: Any, own: Any) -> None:
     first, end, ahead = columns.origin + columns.lo, columns.origin + columns.hi, columns.next_plane
     for i in range(0, modes, lanes(plane)):
         store(plane, (first - 1, i), load(flow, (UP, i)))
-    for row in range(first, end):
-        below, here = plane[row - 1], plane[row]
+    for strip in range(first, end, _STRIP):
         for i in range(0, modes, lanes(plane)):
-            prefetch(ahead)
-            ahead += VECTOR_BYTES
-            store(here, i, _decayed(load(below, i), factors, i) + load(here, i))
+            keep, change = spread(factors, (_KEEP, i)), spread(factors, (_CHANGE, i))
+            total = load(plane, (strip - 1, i))
+            for n in range(_STRIP):
+                if strip + n < end:
+                    prefetch(ahead + n * VECTOR_BYTES)
+                    total = total * keep + (total * change + load(plane, (strip + n, i)))
+                    store(plane, (strip + n, i), total)
+            ahead += _STRIP * VECTOR_BYTES
     for i in range(0, modes, lanes(plane)):
         total = _decayed(load(plane, (end - 1, i)), factors, i) + load(flow, (DOWN, i))
         store(plane, (end, i), total * spread(factors, (_SCALE, i)))
 
 
-@inner
-def _sweep_down(columns: Any, own: Any) -> None:
+@inline
+def _sweep_down(columns: Any, own: Any, with_force: bool) -> None:
     """Replace U by Φ, down to row lo − 1. Each face gives half its force to either cell."""
     plane, force, factors, modes = columns.plane, columns.force, own.factors, columns.modes
-    for row in range(columns.origin + columns.hi - 1, columns.origin + columns.lo - 2, -1):
-        here, above = plane[row], plane[row + 1]
-        if columns.with_force:
-            for i in range(0, modes, lanes(plane)):
-                slope = load(above, i) * spread(factors, (_LOSS, i))
-                half = (slope + load(here, i) * spread(factors, (_DECAY, i))) * -0.5
-                store(force, (row, i), half)
-                store(force, (row + 1, i), load(force, (row + 1, i)) + half)
+    end = columns.origin + columns.lo - 2
+    for strip in range(columns.origin + columns.hi - 1, end, -_STRIP):
         for i in range(0, modes, lanes(plane)):
-            store(here, i, _decayed(load(above, i) - load(here, i), factors, i))
+            keep, change = spread(factors, (_KEEP, i)), spread(factors, (_CHANGE, i))
+            phi = load(plane, (strip + 1, i))
+            for n in range(_STRIP):
+                if strip - n > end:
+                    row, below = strip - n, load(plane, (strip - n, i))
+                    if with_force:
+                        slope = phi * spread(factors, (_LOSS, i))
+                        half = (slope + below * spread(factors, (_DECAY, i))) * -0.5
+                        store(force, (row, i), half)
+                        store(force, (row + 1, i), load(force, (row + 1, i)) + half)
+                    phi = (phi - below) * keep + (phi - below) * change
+                    store(plane, (row, i), phi)
 
 
 @inner
@@ -194,7 +204,10 @@ def _solve(columns: Any, own: Any) -> None:
     if own.periodic:
         _add_images(columns, own)
     _sweep_up(columns, own)
-    _sweep_down(columns, own)
+    if columns.with_force:  # a constant argument keeps the test out of the loop
+        _sweep_down(columns, own, True)
+    else:
+        _sweep_down(columns, own, False)
     if not own.periodic:
         _fill_vacuum(columns, own)
     if has_mean:
