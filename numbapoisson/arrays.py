@@ -28,6 +28,18 @@ class Shapes:
         self.padded = [tuple(n + 2 * g for n, g in zip(s, ghosts, strict=True)) for s in self.bare]
         self.vector = [(len(shape), *shape) for shape in self.bare]
 
+    def are_plain(self, rho: Any, phi: Any) -> bool:
+        """Whether these are a density and a potential's `out` that need no closer look."""
+        return (
+            type(rho) is type(phi) is np.ndarray
+            and not self.listed
+            and rho.dtype == phi.dtype == self.dtype
+            and phi.shape == self.padded[0]
+            and rho.shape in (self.bare[0], self.padded[0])
+            and phi.flags.writeable
+            and not np.may_share_memory(rho, phi)
+        )
+
     def density(self, rho: Any) -> Field:
         """`rho` in our dtype, with or without ghosts; in place where possible."""
         if not self.listed:

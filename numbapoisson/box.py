@@ -111,10 +111,13 @@ def shear_speed(box: Box) -> float:
 
 def checked_time(box: Box, t: object) -> float:
     """`t` as a float. It may be None only if the box does not shear."""
-    if t is None and shear_speed(box):
+    speed = shear_speed(box)
+    if type(t) is float and math.isfinite(speed * t):
+        return t
+    if t is None and speed:
         raise ValueError("t must be given, as a number, because the box shears; got None")
     time = 0.0 if t is None else finite_number("t", t)
-    if not math.isfinite(shear_speed(box) * time):
+    if not math.isfinite(speed * time):
         raise ValueError(f"t must be small enough for q * omega * Lx * t to be finite, got {t}")
     return time
 

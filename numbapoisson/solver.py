@@ -144,31 +144,39 @@ class Solver(Owner[Program]):
         """
         return float(self._solve(request.STRESS, rho, t, ())[0])
 
-    def _solve(self, ask: int, rho: Any, t: Any, outs: Any) -> Sequence[Any]:
+    def _solve(self, ask: int, rho: Any, t: Any, outs: Any) -> Any:
         """Return each of `outs`, or a new field where it is None; with no `outs`, the stress."""
         with self._lock:
-            program, shapes, roles = self._open(), self._shapes, _OUTPUTS[ask]
+            program = self._open()
             try:
-                time, density = checked_time(self._box, t), shapes.density(rho)
-                if not isinstance(outs, (tuple, list)) or len(outs) != len(roles):
-                    kind = type(outs).__name__
-                    raise TypeError(f"out must be a pair of arrays (phi, g), got {kind}")
-                fields: list[Field] = [
-                    shapes.output(
-                        out, shapes.padded if role == request.PHI else shapes.vector, density
-                    )
-                    for role, out in zip(roles, outs, strict=True)
-                ]
-                given = [f for f, out in zip(fields, outs, strict=True) if out is not None]
-                if given:
-                    check_apart(rho, given)
-                self._engine.prepare(ask)
+                time = checked_time(self._box, t)
+                is_plain = ask == request.POTENTIAL and self._shapes.are_plain(rho, outs[0])
+                if not is_plain:
+                    density, fields = self._checked(ask, rho, outs)
             except Exception as error:
                 program.refuse(error)
-            stress = program.run(
-                ask, time, [(request.RHO, density), *zip(roles, fields, strict=True)]
-            )
+            if is_plain:  # the full checks are a tenth of a solve of 32³ cells
+                program.run(ask, time, ((request.RHO, rho), (request.PHI, outs[0])))
+                return outs
+            arrays = [(request.RHO, density), *zip(_OUTPUTS[ask], fields, strict=True)]
+            stress = program.run(ask, time, arrays)
         return [f if out is None else out for f, out in zip(fields, outs, strict=True)] or [stress]
+
+    def _checked(self, ask: int, rho: Any, outs: Any) -> tuple[Field, list[Field]]:
+        """The density and the outputs of a call, for which there is then a schedule."""
+        shapes, roles = self._shapes, _OUTPUTS[ask]
+        density = shapes.density(rho)
+        if not isinstance(outs, (tuple, list)) or len(outs) != len(roles):
+            raise TypeError(f"out must be a pair of arrays (phi, g), got {type(outs).__name__}")
+        fields: list[Field] = [
+            shapes.output(out, shapes.padded if role == request.PHI else shapes.vector, density)
+            for role, out in zip(roles, outs, strict=True)
+        ]
+        given = [f for f, out in zip(fields, outs, strict=True) if out is not None]
+        if given:
+            check_apart(rho, given)
+        self._engine.prepare(ask)
+        return density, fields
 
     @property
     def handle(self) -> NDArray[np.int64]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -21,7 +22,14 @@ from .steps import STEP_WORDS, Step
 from .vote import settle
 
 Array = NDArray[Any]
-_PADDING = [(0,) * (request.MOST_DIMENSIONS - ndim) for ndim in range(request.MOST_DIMENSIONS + 1)]
+
+# NumPy takes several times as long as `struct` to store a few integers.
+_HEADER_BYTES = 8 * request.HEADER_WORDS
+_ASKS = [struct.Struct(f"{n}q") for n in range(2, request.RESULT)]  # by the number of options
+_ROWS = [  # by the number of dimensions
+    struct.Struct(f"{request.SHAPE}q" + f"{n}q{8 * (request.MOST_DIMENSIONS - n)}x" * 2 + "8x")
+    for n in range(request.MOST_DIMENSIONS + 1)
+]
 
 
 class Door(NamedTuple):
@@ -97,7 +105,7 @@ class Program:
     def _make_request(self, rows: int) -> None:
         self._words = np.zeros(request.HEADER_WORDS + rows * request.ROW_WORDS, np.int64)
         self._words[request.FORMAT] = request.FORMAT_2
-        self._request = self._words.ctypes.data
+        self._request, self._bytes = self._words.ctypes.data, self._words.data.cast("B")
         self._result = self._words[request.RESULT : request.RESULT + 1].view(np.float64)
         self._report = self._words[request.REPORT : request.HEADER_WORDS]
 
@@ -109,18 +117,17 @@ class Program:
         options: Sequence[int] = (),
     ) -> float:
         """Serve a request for `arrays`, each with its role, and return the call's result."""
-        words: list[int] = []
+        rows = []
         for role, given in arrays:
             is_member = isinstance(given, list)
             for array in given if isinstance(given, list) else (given,):
-                padding = _PADDING[array.ndim]
-                words += (role, is_member, array.ctypes.data, array.itemsize, array.ndim)
-                words += array.shape + padding + array.strides + padding + (0,)
-        rows, end = len(words) // request.ROW_WORDS, request.HEADER_WORDS + len(words)
-        if end > len(self._words):
-            self._make_request(rows)
-        self._words[request.ASK : request.OPTIONS + len(options)] = (ask, rows, *options)
-        self._words[request.HEADER_WORDS : end] = words
+                start = (role, is_member, array.ctypes.data, array.itemsize, array.ndim)
+                rows.append(_ROWS[array.ndim].pack(*start, *array.shape, *array.strides))
+        table = b"".join(rows)
+        if _HEADER_BYTES + len(table) > len(self._bytes):
+            self._make_request(len(rows))
+        _ASKS[len(options)].pack_into(self._bytes, 8 * request.ASK, ask, len(rows), *options)
+        self._bytes[_HEADER_BYTES : _HEADER_BYTES + len(table)] = table
         self._send(t, None)
         return float(self._result[0])
 
