@@ -24,6 +24,7 @@ ADDRESS, LO, HI, STRIDES, PIECE_WORDS = 0, 1, 4, 7, 10
 #: A piece of several components has one more word: the bytes from one to the next.
 COMPONENT_STRIDE = PIECE_WORDS
 GATHER, SCATTER = range(2)
+_ROWS_AHEAD = 8
 _SHORT_ROW_BYTES = 2048  # calling memcpy costs more than it saves below this
 
 
@@ -99,8 +100,14 @@ def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: A
         for i in range(rows):
             there, here = target[0] + i * target[1], source[0] + i * source[1]
             if 0 <= last < _SHORT_ROW_BYTES:
-                for done in range(0, last + VECTOR_BYTES, VECTOR_BYTES):
-                    copy_vector(there + min(done, last), here + min(done, last))
+                ahead = far[0] + (i + _ROWS_AHEAD) * far[1]
+                copy_vector(there, here)
+                for done in range(VECTOR_BYTES - there % VECTOR_BYTES, last, VECTOR_BYTES):
+                    prefetch(ahead + done)
+                    copy_vector(there + done, here + done)
+                prefetch(ahead)
+                prefetch(ahead + last + VECTOR_BYTES - 1)
+                copy_vector(there + last, here + last)
             else:
                 copy_bytes(there, here, count * size)
     elif far[2] == size and near[1] == size and min(rows, count) >= side:

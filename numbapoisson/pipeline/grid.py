@@ -24,6 +24,7 @@ def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: b
     # way out, so that float32 neither overflows nor underflows in cgs units.
     scale = math.sqrt(4 * math.pi * settings.G * columns.unit ** (1 if is_sheet else 2))
     plane_bytes = columns.planes * columns.modes * columns.dtype.itemsize
+    is_small = plane_bytes <= _PREFETCH_BYTES
     return Struct(
         shape=settings.shape,
         ghosts=settings.ghosts,
@@ -43,7 +44,7 @@ def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: b
         scale_in=scale / (2 * nx * ny),
         scale_out=scale,
         # How many slabs ahead to prefetch. A large one would only push this one out of cache.
-        lookahead=threads if plane_bytes <= _PREFETCH_BYTES else 0,
-        # Prefetching a spectrum that is in cache anyway only costs time.
-        outgrows_cache=plane_bytes <= _PREFETCH_BYTES and plane_bytes * ny // 2 > _CACHE_BYTES,
+        lookahead=threads if is_small else 0,
+        # That only costs time if it is in cache anyway, or if other threads keep memory busy.
+        prefetches_spectrum=threads == 1 and is_small and plane_bytes * ny // 2 > _CACHE_BYTES,
     )

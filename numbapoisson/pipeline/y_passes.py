@@ -152,7 +152,7 @@ def forward_pass(work: Any, job: Any) -> None:
         pairs = (count + 1) // 2
         ahead = _list_upcoming(work, job, (axes, slab + grid.lookahead, across))
         for first in range(0, pairs, len(lines)):
-            if grid.outgrows_cache:
+            if grid.prefetches_spectrum:
                 _prefetch_modes(work, job, (axes, slab, across), first)
             transform(work.y_forward, address_of(stage, (first, 0)), address_of(lines, (0, side)))
             for pair in range(first, min(first + len(lines), pairs)):
@@ -200,7 +200,7 @@ def invert_window(work: Any, job: Any, window: Any, lookahead: int) -> None:
     for first in range(0, pairs, len(lines)):
         for pair in range(first, min(first + len(lines), pairs)):
             _join_halves(halves, pair, ny, lines[pair - first], _share_of(work, ahead, pair))
-        if grid.outgrows_cache:
+        if grid.prefetches_spectrum:
             _prefetch_modes(work, job, (axes, slab + grid.lookahead, across), first)
         transform(work.y_inverse, address_of(lines, (0, 0)), address_of(stage, (first, margin)))
     lap(clock, TRANSFORMS)
