@@ -23,7 +23,9 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "code",
     [
-        pytest.param(code, id=f"{page.stem}-{n}")
+        pytest.param(
+            code, id=f"{page.stem}-{n}", marks=[] if page.stem == "README" else pytest.mark.slow
+        )
         for page in PAGES
         for n, code in enumerate(blocks(page, "python"))
     ],
@@ -37,6 +39,7 @@ def test_python_examples(code, tmp_path):
         run_python("import example", cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_solve_commands(tmp_path):
     np.save(tmp_path / "rho.npy", RHO)
     (tmp_path / "disc.0000.vtk").write_bytes(vtk())

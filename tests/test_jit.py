@@ -31,7 +31,7 @@ def forces(handle, rho, t, phi, g, again):
         (BOX, {"method": "vgf"}),
         (BOX, {"method": "sweep"}),
         (BOX, {"method": "lattice"}),
-        (Box((7, 6), (1, 2), omega=1.0), {"dtype": "f4"}),
+        pytest.param(Box((7, 6), (1, 2), omega=1.0), {"dtype": "f4"}, marks=pytest.mark.slow),
     ],
 )
 def test_compiled_calls_equal_pythons(box, options):

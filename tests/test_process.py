@@ -61,6 +61,7 @@ def test_the_fallback_warns_and_gives_the_same_answer():
     """)
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_and_never_starts_mpi(tmp_path):
     (tmp_path / "hydro.py").write_text(
         "from numba import njit\n"
@@ -85,6 +86,7 @@ def test_a_second_process_compiles_nothing_and_never_starts_mpi(tmp_path):
     assert [int(run(code, cwd=tmp_path)) > 0 for _ in range(2)] == [True, False]
 
 
+@pytest.mark.slow
 def test_estimated_plans_give_the_same_bits_in_every_run():
     code = """
         import hashlib
@@ -104,6 +106,7 @@ def test_it_works_with_nowhere_to_write_a_cache():
     run_python(refuse + PRELUDE + "check(Solver(box).potential(rho, 0.3))")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", ["workqueue", "default"])
 def test_python_threads_and_a_fork(layer):
     code = """

@@ -13,6 +13,7 @@ from numbapoisson.compiled.decorators import serial
 from ..helpers import run_python
 
 
+@pytest.mark.slow
 def test_a_one_thread_solver_leaves_a_forked_child_free_to_start_threads():
     run_python("""
         import os, warnings, numba, numpy as np, pytest
@@ -61,6 +62,7 @@ def test_a_kernel_compiles_and_carries_on_when_the_disk_is_full(new_kernel, monk
     assert new_kernel()(np.array([[0, 1]])) == 1
 
 
+@pytest.mark.slow
 def test_an_interrupt_on_the_fallback_is_raised():
     run_python("""
         import signal, warnings, numpy as np, pytest
@@ -114,6 +116,7 @@ def test_info_reports_that_the_compiler_is_off():
     assert "NUMBA_DISABLE_JIT is set" in run_python(code, NUMBA_DISABLE_JIT=1)
 
 
+@pytest.mark.slow
 def test_a_cached_caller_of_a_cached_parallel_kernel_loads_in_a_new_process(tmp_path):
     (tmp_path / "hydro.py").write_text(
         "import numba, numpy\n"

@@ -20,6 +20,7 @@ def test_any_blocks_give_what_the_kernels_give_on_the_whole_grid(draw):
     check_mesh(*draw)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(draws)
 def test_single_precision(draw):
@@ -48,6 +49,7 @@ def step(handle, field, t, dt, remap):
     jit.fill_ghosts(handle, field, t, remap=remap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("remap", REMAPS)
 def test_compiled_code_on_a_stack_of_blocks(remap):
     blocks, fields = grid_tiling(BOX.shape, (2, 2, 1)), noise((3, *BOX.shape))

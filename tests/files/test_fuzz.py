@@ -55,6 +55,7 @@ def mutations(content, count):
         yield changed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_each_ends_soon_in_a_result_or_one_line(name, in_a_new_folder, capsys):
     grid = ["--size", *SIZE, "--time", TIME] if name == "npy" else []

@@ -55,6 +55,7 @@ def limited_shift(row, cells):
     return here + np.roll(flux, -1, 0) - flux
 
 
+@pytest.mark.slow
 @given(st.tuples(st.integers(1, 40), st.integers(1, 19), st.integers(1, 19)), shifts, st.data())
 def test_every_remap_in_any_layout_and_precision(shape, shift, data):
     field, cells = (
@@ -119,6 +120,7 @@ def test_other_vertical_rules(rule, mode):
     assert np.array_equal(field, np.pad(inside, widths, mode))
 
 
+@pytest.mark.slow
 def test_kernels_in_compiled_code_and_serial_ones_in_its_prange():
     @njit(parallel=True)
     def fill_all(fields, one):

@@ -40,6 +40,7 @@ def test_the_energy_gained_is_minus_the_change_of_the_gravitational_energy(box, 
     assert energy.sum() == pytest.approx(-(new - old).sum(), abs=1e-14 * abs(old).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", [(5, 4, 6), (5, 4)])
 def test_each_cell_gets_the_formula_and_ghosts_are_left_alone(shape, order):
@@ -70,6 +71,7 @@ def test_the_momentum_source_is_the_lattices_acceleration_on_an_x_z_grid():
     assert error(momentum, 0.1 * rho * g) < 1e-13
 
 
+@pytest.mark.slow
 def test_serial_twins_in_the_callers_prange_equal_the_parallel_kernels():
     @njit(parallel=True)
     def all_blocks(u, fluxes, phi):

@@ -11,9 +11,8 @@ def check(ranks, *names, **environment):
         assert f"{name} passed on {ranks} ranks" in output
 
 
-@pytest.mark.parametrize(
-    "ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4, 6, 8))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 1, 3, 4, 6, 8])
 def test_distributed_equals_one_process(ranks):
     check(
         ranks,

@@ -88,6 +88,7 @@ def test_the_force_between_two_particles_is_that_of_the_published_model():
     assert 100 * errors[1][:4] == pytest.approx([18, 10, 5, 3], rel=0.15) and errors[1][4] < 0.025
 
 
+@pytest.mark.slow
 def test_float32_and_any_strides():
     records = np.zeros(40, [("flag", "i1"), ("position", "f4", 3), ("mass", "f4")])[::-1]
     records["position"], records["mass"] = POINTS * [1, 1, 0.99] + [0, 0, 0.02], noise(40)
@@ -196,6 +197,7 @@ def kick(mesh, gravity, positions, velocities, rho, g, t):
     return jit.interpolate(mesh, g, positions, t, out=np.empty_like(positions), cloud="cic")
 
 
+@pytest.mark.slow
 def test_compiled_calls_equal_pythons():
     mesh, solver, rho = Mesh(BOX), Solver(BOX, method="lattice"), np.empty(BOX.shape)
     positions, g = POINTS.copy(), np.empty((3, *BOX.shape))

@@ -146,6 +146,7 @@ def test_nothing_overflows_when_k_dz_is_beyond_710(method):
     assert np.isfinite(phi).all() and np.isfinite(g).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize(("length", "density", "G"), [(1.0, 1.0, 1.0), (3e24, 1e-27, 6.7e-8)])
 def test_float32_in_code_units_and_in_cgs(method, length, density, G):

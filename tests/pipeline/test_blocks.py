@@ -62,6 +62,7 @@ def step(handle, rho, phi, g):
     return jit.stress(handle, rho, 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gather", [np.array, tuple, List])
 def test_compiled_code_takes_a_stack_a_tuple_or_a_list(gather):
     solver, alone = Solver(BOX, ghosts=1, blocks=BLOCKS), Solver(BOX, ghosts=1)

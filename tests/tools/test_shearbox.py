@@ -12,6 +12,8 @@ from tools.shearbox.simulation import Simulation
 from ..helpers import error, noise
 from ..launch import mpiexec
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("ratio", "bound"), [(0.3, 0.003), (0.9, 0.003), (1.2, 0.02), (3.0, 0.02)])
 def test_jeans_times(ratio, bound):
@@ -31,7 +33,6 @@ def test_the_slabs_drift_falls_at_second_order(method):
     assert drifts[0] / drifts[1] > 3.7
 
 
-@pytest.mark.slow
 def test_the_disc_grows_trailing_waves_and_ranks_agree_with_one_process(tmp_path):
     run = problems.unstable_disc((32, 32, 8))
     run.run_to(2.0)
@@ -106,7 +107,6 @@ def test_a_uniform_gas_cools_in_the_time_beta():
     assert run.gas()[4] == pytest.approx(0.5 / np.e, rel=1e-3)
 
 
-@pytest.mark.slow
 def test_a_small_cooling_sheet_is_steady_or_fragments(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(turbulence, "QUICK", turbulence.Setup(64, 16.0, 40.0, 140.0))
     monkeypatch.setattr("sys.argv", ["run", "--quick", "--beta", "1", "12", "--out", str(tmp_path)])
@@ -116,7 +116,6 @@ def test_a_small_cooling_sheet_is_steady_or_fragments(tmp_path, monkeypatch, cap
     assert (tmp_path / "turbulence.gif").read_bytes().startswith(b"GIF")
 
 
-@pytest.mark.slow
 def test_the_paper_command_fails_when_a_claim_does(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["paper", "--quick", "--out", str(tmp_path)])
     monkeypatch.setattr(paper, "time_gravity", lambda report: None)  # timings are no claims

@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 
 from numbapoisson import Box, Solver
 from tools.wakes import ring
 
 from ..helpers import error, noise
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_drift_solves_hills_equations():

@@ -66,7 +66,7 @@ def test_ghosts_are_the_potential_of_a_taller_box():
     assert error(short.potential(rho, 0.3), tall.potential(padded, 0.3)) < 1e-14
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("vertical", ["vacuum", "periodic"])
 @pytest.mark.parametrize("aspect", [1e-4, 1.0, 1e4])
 def test_flat_and_tall_cells_lose_no_more_digits_than_the_stencil(aspect, vertical, dtype):
