@@ -60,6 +60,7 @@ def test_compiled_code_on_a_stack_of_blocks(remap):
     assert_parts(stack, expected, blocks, (1, 1, 1))
 
 
+@pytest.mark.slow
 def test_bad_calls_are_refused_and_write_nothing():
     mesh, field = Mesh(BOX, ghosts=1), noise((2, 8, 10, 12))
     for kind, message, arguments in [

@@ -128,7 +128,7 @@ def split_messages(comm):
 def cube_of_blocks(comm):
     side = round(comm.size ** (1 / 3))
     box = Box((32, 40, 24), SIZE, omega=1.0)
-    for method in ("vgf", "sweep"):
+    for method in ("vgf", "sweep", "lattice"):
         compare(comm, box, grid_tiling(box.shape, (side,) * 3)[comm.rank], method=method, ghosts=2)
 
 
