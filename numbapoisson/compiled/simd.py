@@ -115,6 +115,29 @@ def copy_vector(typing: Any, target: Any, source: Any) -> Any:
 
 
 @intrinsic
+def stream_vector(typing: Any, target: Any, source: Any) -> Any:
+    """The same, past the cache, to an aligned `target`. Call `finish_streams` afterwards."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = Vector(types.float64).llvm().as_pointer()
+        there, here = (to_pointer(builder, address, kind) for address in arguments)
+        written = builder.store(builder.load(here, align=1), there, align=VECTOR_BYTES)
+        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+
+    return types.void(types.int64, types.int64), generate
+
+
+@intrinsic
+def finish_streams(typing: Any) -> Any:
+    """Wait until other cores can see every store so far."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), generate
+
+
+@intrinsic
 def zeros(typing: Any, like: Any) -> Any:
     """A vector of zeros in the precision of the array `like`."""
     kind = Vector(like.dtype)

@@ -14,6 +14,7 @@ import numpy as np
 from ..compiled.decorators import inline, inner
 from ..compiled.pointers import address_of, call_for_int
 from ..compiled.struct import Struct
+from .outbox import new_outbox, stream
 
 #: The most bytes in one send, so that counts fit the 32 bits of MPI before version 4.
 MAX_MESSAGE_BYTES = 2**30
@@ -38,15 +39,21 @@ def new_link(**given: int) -> Struct:
 
 
 def new_exchange(messages: Iterable[tuple[int, int, int, int]], spare_requests: int = 0) -> Struct:
-    """The argument of `post` and `wait`. Receives should come first."""
+    """The argument of `post` and `wait`. Receives should come first.
+
+    A table that is filled at each call must start with sizes of 0, and so has no outbox.
+    """
     table = np.array([*messages], np.int64).reshape(-1, MESSAGE_WORDS)
     requests = int((table[:, SIZE] // MAX_MESSAGE_BYTES + 1).sum()) + spare_requests + 1
+    outbox, copies = new_outbox(table[:, SIZE] * table[:, IS_SEND])
     return Struct(
         messages=table,
         count=len(table),
         requests=np.zeros(requests, np.int64),
         statuses=np.zeros(requests * _STATUS_WORDS, np.int64),
         pending=0,
+        outbox=outbox,
+        copies=copies,
     )
 
 
@@ -90,9 +97,12 @@ def _check(link: Any, code: int) -> None:
 def post(link: Any, exchange: Any) -> None:
     """Start the first `count` messages. MPI keeps those between two ranks in order."""
     for row in range(exchange.count):
-        message = exchange.messages[row]
+        message, copy = exchange.messages[row], exchange.copies[row]
+        if copy:
+            stream(copy, message[START], message[SIZE])
+        start = copy if copy else message[START]
         for done in range(0, message[SIZE], link.most_bytes):
-            data = (message[START] + done, min(message[SIZE] - done, link.most_bytes), link.BYTE)
+            data = (start + done, min(message[SIZE] - done, link.most_bytes), link.BYTE)
             request = address_of(exchange.requests, 0) + exchange.pending * link.request_bytes
             function = link.Isend if message[IS_SEND] else link.Irecv
             _check(link, call_for_int(function, (*data, message[PEER], 0, link.comm, request)))

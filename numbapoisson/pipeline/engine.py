@@ -31,7 +31,7 @@ def memory_needed(settings: Settings, layout: Layout, needs: Needs, rank: int, t
     """About how many bytes a potential takes on `rank`."""
     scratch = (scratch_bytes(settings, threads, e) for e in layout.extents(rank, settings.ghosts))
     sums = scan_bytes(layout, rank, needs.dtype) if layout.is_scanned else 0
-    return needs.arrival_bytes + sum(needs.slot_bytes) + sum(scratch) + sums
+    return needs.arrival_bytes + needs.outbox_bytes + sum(needs.slot_bytes) + sum(scratch) + sums
 
 
 def _general_planner(

@@ -25,6 +25,7 @@ from ..layout.pieces import PIECE_WORDS, spectrum_strides
 from ..layout.regions import Regions, bounding
 from ..layout.stages import Layout
 from ..mpi.calls import new_exchange
+from ..mpi.outbox import outbox_rooms
 
 Bytes = NDArray[np.uint8]
 Pieces = NDArray[np.int64]
@@ -96,6 +97,8 @@ class Needs:
         self._backward, self._last = {ghosts: backward}, every[-1]
         self.arrival_bytes = _bytes_in(ARRIVALS, every)
         self.slot_bytes.append(_bytes_in(DEPARTURES, every))
+        sent = ([message.size for message in post.mail.departures.messages] for post in every)
+        self.outbox_bytes = sum(int(outbox_rooms(sizes).sum()) for sizes in sent)
 
     def backward(self, ghosts: tuple[int, ...]) -> list[Post]:
         """The way back of a result with `ghosts`."""

@@ -29,7 +29,8 @@ def test_distributed_equals_one_process(ranks):
 
 @pytest.mark.slow
 def test_float32_sub_communicators_and_split_messages():
-    check(4, "single_precision", "sub_communicator", "split_messages", "only_upstream_ranks_talk")
+    names = ("single_precision", "sub_communicator", "split_messages", "only_upstream_ranks_talk")
+    check(4, *names, "messages_through_the_outbox")
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
@@ -53,7 +54,11 @@ def test_a_compiled_time_loop(ranks, library):
     if library == "installed":
         check(ranks, *names)
     else:
-        names += ["bad_compiled_calls", "many_solvers"] if ranks == 2 else []
+        names += (
+            ["bad_compiled_calls", "many_solvers", "messages_through_the_outbox"]
+            if ranks == 2
+            else []
+        )
         check(ranks, *names, **open_mpi())
 
 

@@ -11,6 +11,7 @@ from numbapoisson.layout.tilings import Tiling, regions_of
 from numbapoisson.mpi import calls
 from numbapoisson.mpi.ranks import Ranks
 from numbapoisson.pipeline.workspace import Needs, Workspace
+from numbapoisson.schedule import request
 
 from ..poison import poison
 from ..tilings import dealt, factorings, grid_tiling, irregular_tiling
@@ -49,6 +50,21 @@ def regular_tilings(comm):
         block = parts and grid_tiling(box.shape, parts)[comm.rank]
         for method in ("vgf", "sweep", "lattice"):
             compare(comm, box, block, "CF"[n % 2], method=method, ghosts=2)
+
+
+def messages_through_the_outbox(comm):
+    """They are long enough for it, and of odd lengths. Each solve has a new density."""
+    box, rng = Box((45, 43, 41), SIZE, omega=1.0), np.random.default_rng(3)
+    for parts in factorings(comm.size):
+        block = grid_tiling(box.shape, parts)[comm.rank]
+        with Solver(box, threads=1) as alone, Solver(box, comm=comm, block=block) as solver:
+            for t in (0.1, 0.2, 0.3):
+                rho = rng.random(box.shape)
+                phi = alone.potential(rho, t)
+                error = abs(solver.potential(rho[block], t) - phi[block]).max()
+                assert error <= 1e-12 * abs(phi).max(), parts
+            steps = solver._program.schedules[request.POTENTIAL][1]
+            assert any(s.arguments.outbox.any() for s in steps if s.kernel is calls.post), parts
 
 
 def random_cases(comm, count=36):

@@ -1,0 +1,43 @@
+"""An outbox: a copy of an exchange's messages, written past the cache, from which they are sent.
+
+A peer on the same node reads a message straight from our memory. Were that the buffer that the
+passes write, the next solve would have to win back each of its cache lines. From another die,
+that takes several times as long as this copy, whose streaming stores need not wait.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..compiled.buffers import aligned_zeros
+from ..compiled.decorators import inner
+from ..compiled.pointers import copy_bytes
+from ..compiled.simd import VECTOR_BYTES, finish_streams, stream_vector
+
+_LEAST_MESSAGE_BYTES = 2**14  # MPI tends to copy shorter ones itself
+_MOST_BYTES = 2**21  # so that large blocks keep their small workspace
+
+
+def outbox_rooms(sizes: ArrayLike) -> NDArray[np.int64]:
+    """The bytes that each of an exchange's messages takes in it; 0 if it goes directly."""
+    size = np.asarray(sizes, np.int64)
+    rooms = np.where(size >= _LEAST_MESSAGE_BYTES, size + -size % VECTOR_BYTES, 0)
+    return rooms if rooms.sum() <= _MOST_BYTES else np.zeros_like(rooms)
+
+
+def new_outbox(sizes: ArrayLike) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    """Its memory, and the address there of a message of each of `sizes`, or else 0."""
+    rooms = outbox_rooms(sizes)
+    memory = aligned_zeros((int(rooms.sum()),), np.uint8)
+    return memory, np.where(rooms > 0, memory.ctypes.data + np.cumsum(rooms) - rooms, 0)
+
+
+@inner
+def stream(target: int, source: int, size: int) -> None:
+    """Copy a message to its address in the outbox."""
+    whole = size - size % VECTOR_BYTES
+    for done in range(0, whole, VECTOR_BYTES):
+        stream_vector(target + done, source + done)
+    copy_bytes(target + whole, source + whole, size - whole)
+    finish_streams()
