@@ -144,20 +144,15 @@ class Solver(Owner[Program]):
         """
         return float(self._solve(request.STRESS, rho, t, ())[0])
 
-    def _solve(self, ask: int, rho: Any, t: Any, outs: Any) -> Any:
+    def _solve(self, ask: int, rho: Any, t: Any, outs: Any) -> Sequence[Any]:
         """Return each of `outs`, or a new field where it is None; with no `outs`, the stress."""
         with self._lock:
             program = self._open()
             try:
                 time = checked_time(self._box, t)
-                is_plain = ask == request.POTENTIAL and self._shapes.are_plain(rho, outs[0])
-                if not is_plain:
-                    density, fields = self._checked(ask, rho, outs)
+                density, fields = self._checked(ask, rho, outs)
             except Exception as error:
                 program.refuse(error)
-            if is_plain:  # the full checks are a tenth of a solve of 32³ cells
-                program.run(ask, time, ((request.RHO, rho), (request.PHI, outs[0])))
-                return outs
             arrays = [(request.RHO, density), *zip(_OUTPUTS[ask], fields, strict=True)]
             stress = program.run(ask, time, arrays)
         return [f if out is None else out for f, out in zip(fields, outs, strict=True)] or [stress]
@@ -165,6 +160,8 @@ class Solver(Owner[Program]):
     def _checked(self, ask: int, rho: Any, outs: Any) -> tuple[Field, list[Field]]:
         """The density and the outputs of a call, for which there is then a schedule."""
         shapes, roles = self._shapes, _OUTPUTS[ask]
+        if ask == request.POTENTIAL and shapes.are_plain(rho, outs[0]):
+            return rho, [outs[0]]  # the full checks would show in a solve of 32³ cells
         density = shapes.density(rho)
         if not isinstance(outs, (tuple, list)) or len(outs) != len(roles):
             raise TypeError(f"out must be a pair of arrays (phi, g), got {type(outs).__name__}")

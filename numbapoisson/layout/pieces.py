@@ -101,7 +101,7 @@ def copy_2d(far: Any, near: Any, shape: tuple[int, int], direction: int, like: A
             there, here = target[0] + i * target[1], source[0] + i * source[1]
             if 0 <= last < _SHORT_ROW_BYTES:
                 ahead = far[0] + (i + _ROWS_AHEAD) * far[1]
-                copy_vector(there, here)
+                copy_vector(there, here)  # the ends overlap, so that the rest is stored aligned
                 for done in range(VECTOR_BYTES - there % VECTOR_BYTES, last, VECTOR_BYTES):
                     prefetch(ahead + done)
                     copy_vector(there + done, here + done)

@@ -7,10 +7,12 @@ that takes several times as long as this copy, whose streaming stores need not w
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from collections.abc import Iterable
 
-from ..compiled.buffers import aligned_zeros
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled.buffers import aligned_zeros, round_up
 from ..compiled.decorators import inner
 from ..compiled.pointers import copy_bytes
 from ..compiled.simd import VECTOR_BYTES, finish_streams, stream_vector
@@ -19,14 +21,14 @@ _LEAST_MESSAGE_BYTES = 2**14  # MPI tends to copy shorter ones itself
 _MOST_BYTES = 2**21  # so that large blocks keep their small workspace
 
 
-def outbox_rooms(sizes: ArrayLike) -> NDArray[np.int64]:
+def outbox_rooms(sizes: Iterable[int]) -> NDArray[np.int64]:
     """The bytes that each of an exchange's messages takes in it; 0 if it goes directly."""
-    size = np.asarray(sizes, np.int64)
-    rooms = np.where(size >= _LEAST_MESSAGE_BYTES, size + -size % VECTOR_BYTES, 0)
+    rounded = [round_up(n, VECTOR_BYTES) if n >= _LEAST_MESSAGE_BYTES else 0 for n in sizes]
+    rooms = np.array(rounded, np.int64)
     return rooms if rooms.sum() <= _MOST_BYTES else np.zeros_like(rooms)
 
 
-def new_outbox(sizes: ArrayLike) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+def new_outbox(sizes: Iterable[int]) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
     """Its memory, and the address there of a message of each of `sizes`, or else 0."""
     rooms = outbox_rooms(sizes)
     memory = aligned_zeros((int(rooms.sum()),), np.uint8)

@@ -45,6 +45,6 @@ def new_grid(settings: Settings, columns: ColumnGrid, threads: int, is_banded: b
         scale_out=scale,
         # How many slabs ahead to prefetch. A large one would only push this one out of cache.
         lookahead=threads if is_small else 0,
-        # That only costs time if it is in cache anyway, or if other threads keep memory busy.
+        # No gain if the spectrum is in cache anyway, or if other threads keep memory busy.
         prefetches_spectrum=threads == 1 and is_small and plane_bytes * ny // 2 > _CACHE_BYTES,
     )

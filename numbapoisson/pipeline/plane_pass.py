@@ -216,13 +216,14 @@ def _stress(work: Any, m: int) -> float:
 def _take_inflow(columns: Any, inflow: Any, row: int) -> None:
     flow, modes = columns.flow, columns.modes
     for direction in range(2):
-        for i in range(0, modes, lanes(flow)):
-            store(flow, (direction, i), zeros(flow))
-        columns.spare[direction] = 0
         if len(inflow):
             for i in range(modes):
                 flow[direction, i] = inflow[direction, row, i]
             columns.spare[direction] = inflow[direction, row, modes].real
+        else:
+            for i in range(0, modes, lanes(flow)):
+                store(flow, (direction, i), zeros(flow))
+            columns.spare[direction] = 0
 
 
 def plane_pass(work: Any, job: Any) -> None:

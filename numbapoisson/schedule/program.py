@@ -23,8 +23,8 @@ from .vote import settle
 
 Array = NDArray[Any]
 
-# NumPy takes several times as long as `struct` to store a few integers.
 _HEADER_BYTES = 8 * request.HEADER_WORDS
+# NumPy takes longer than `struct` to store a few integers.
 _ASKS = [struct.Struct(f"{n}q") for n in range(2, request.RESULT)]  # by the number of options
 _ROWS = [  # by the number of dimensions
     struct.Struct(f"{request.SHAPE}q" + f"{n}q{8 * (request.MOST_DIMENSIONS - n)}x" * 2 + "8x")
